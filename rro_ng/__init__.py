@@ -1,0 +1,24 @@
+"""Raven Roosting Optimisation and its relatives, as ask/tell state machines."""
+
+import wrapt as _wrapt
+
+from ._version import __version__
+from .errors import InputError, ObjectiveError
+from .optimizer import Optimizer
+from .registry import algorithm_names, create
+from .result import Result
+from .run import minimize
+
+__all__ = [
+    "InputError",
+    "ObjectiveError",
+    "Optimizer",
+    "Result",
+    "__version__",
+    "algorithm_names",
+    "create",
+    "minimize",
+]
+
+# Nevergrad takes seconds to import, so our names join its registry only once someone else has.
+_wrapt.register_post_import_hook("rro_ng.adapters._hook:register_in_nevergrad", "nevergrad")

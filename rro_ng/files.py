@@ -1,0 +1,26 @@
+"""Writing files so that a kill never leaves half of one."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+
+@contextlib.contextmanager
+def atomic(path: Path, scratch: Path | None = None, sync: bool = True) -> Iterator[BinaryIO]:
+    """Write to a temporary file in `scratch`, or beside `path`, then rename it to `path`.
+
+    `sync` waits for the disk first, so that the file also survives a power cut.
+    """
+    temporary = (scratch or path.parent) / f".{path.name[:80]}.{uuid.uuid4().hex[:12]}.tmp"
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
