@@ -1,0 +1,1 @@
+"""Bridges to the outside world: Nevergrad, IOHprofiler, MPI and the command line."""

@@ -1,0 +1,89 @@
+"""Every use of Nevergrad's private attributes. Tests fail when Nevergrad changes them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from nevergrad.ops.constraints import Constraint
+from nevergrad.parametrization import _datalayers, _layering
+from nevergrad.parametrization.container import Container
+from nevergrad.parametrization.core import Parameter
+
+from rro_ng.arrays import Floats
+
+Path = tuple[Any, ...]
+
+_KINDS: dict[type, str] = {
+    _datalayers.BoundLayer: "bound",
+    _datalayers.Modulo: "wrap",
+    _datalayers.AngleOp: "angle",
+    _datalayers.Add: "affine",
+    _datalayers.Multiply: "affine",
+    _datalayers.Exponent: "exponent",
+    _datalayers.Power: "power",
+    _datalayers.SoftmaxSampling: "softmax",
+    _layering.Int: "integer",
+    _layering._ScalarCasting: "neutral",
+    Constraint: "neutral",
+}
+
+
+def walk(parameter: Parameter, path: Path = ()) -> Iterator[tuple[Path, Parameter]]:
+    """Every node of a parametrisation, with the keys that lead to it."""
+    yield path, parameter
+    if isinstance(parameter, Container):
+        for key, child in sorted(parameter._content.items()):
+            yield from walk(child, (*path, key))
+
+
+def layers(leaf: Any) -> list[tuple[str, Any]]:
+    """What lies between a leaf's stored numbers and its value, innermost first, by kind."""
+    return [("stored", leaf), *((_kind(layer), layer) for layer in leaf._layers[1:])]
+
+
+def _kind(layer: Any) -> str:
+    if type(layer) is _datalayers.Bound:
+        return "bound" if layer._method in ("clipping", "bouncing") else "warp"
+    if type(layer)._layered_get_value is _layering.Layered._layered_get_value:
+        return _KINDS.get(type(layer), "neutral")
+    return _KINDS.get(type(layer), "unknown")
+
+
+def read(leaf: Any, depth: int) -> Floats:
+    """The numbers that come out of layer `depth`."""
+    values: Floats = leaf._layers[depth]._layered_get_value()
+    return values
+
+
+def write(leaf: Any, depth: int, values: Floats) -> None:
+    """Make `values` come out of layer `depth` of a fresh child.
+
+    Going by standardized data would round them, at times to beyond a bound.
+    """
+    if depth:
+        leaf._layers[depth]._layered_set_value(values)
+    else:
+        leaf._value = values
+
+
+def notes(candidate: Parameter) -> dict[Any, Any]:
+    """Where an optimiser may leave its own data on a candidate."""
+    return candidate._meta
+
+
+def count_constraints(nodes: list[Parameter]) -> int:
+    return sum(len(node._constraint_checkers) for node in nodes)
+
+
+def tell_rejected_candidates(optimizer: Any) -> None:
+    """Have `ask` tell us `inf` for what a cheap constraint rejects, where it would say nothing."""
+    optimizer._penalize_cheap_violations = True
+
+
+def forget_ask(optimizer: Any, uid: str) -> None:
+    """Nevergrad keeps the id of a candidate until it is told, which may be never."""
+    optimizer._asked.discard(uid)
+
+
+def count_as_asked(optimizer: Any) -> None:
+    """Undo the count that a tell gets for a candidate of `forget_ask`."""
+    optimizer._num_tell_not_asked -= 1
