@@ -1,0 +1,7 @@
+"""MPI: spread each batch over ranks, or give each rank its own ravens (docs/clusters.md)."""
+
+from .evaluator import MPIEvaluator
+from .runtime import MPISetupError
+from .sharded import minimize_sharded
+
+__all__ = ["MPIEvaluator", "MPISetupError", "minimize_sharded"]
