@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from .algorithms.ants import Ants
+from .algorithms.chickens import Chickens
+from .algorithms.differential import Differential
+from .algorithms.genetic import Genetic
+from .algorithms.hybrid import RavensThenChickens
+from .algorithms.particles import Particles
+from .algorithms.penguins import Penguins
 from .algorithms.raven import Ravens
+from .algorithms.uniform import Uniform
 from .box import Box
 from .errors import unknown
 from .optimizer import Optimizer
@@ -67,6 +75,24 @@ ENTRIES: dict[str, Entry] = {
         leader_may_follow=False,
     ),
     "RROTables": _row(Ravens, "The reading of RRO that gives Brabazon's tables", **TABLES_READING),
+    "PHO": _row(Penguins, "Penguins Huddling Optimisation"),
+    "PHOc": _row(Penguins, "PHO with no disturbance", disturbance=0.0),
+    "AntLifeCycle": _row(Ants, "The ant colony life cycle algorithm"),
+    "ChickenSwarm": _row(Chickens, "Chicken Swarm Optimisation"),
+    "IRROCSO": _row(RavensThenChickens, "IRRO, then ChickenSwarm from its bests", **_IRRO),
+    "UniformSearch": _row(Uniform, "Uniform random search, Brabazon's baseline"),
+    "InertiaPSO": _row(Particles, "Brabazon's particle swarm, with an inertia of 1"),
+    "ConstrictionPSO": _row(
+        Particles,
+        "al-Rifaie's particle swarm, constricted, on a ring",
+        population=100,
+        constriction=0.72984,
+        cognitive=2.05,
+        social=2.05,
+        neighbourhood="ring",
+    ),
+    "BestOneDE": _row(Differential, "al-Rifaie's differential evolution, DE/best/1/bin"),
+    "CauchyGA": _row(Genetic, "al-Rifaie's genetic algorithm, with Cauchy mutation"),
 }
 
 

@@ -65,7 +65,7 @@ def minimize_sharded(
         with _together(ranks):
             box = Box.of(bounds)
             params = parameters_for(lookup(method), box, x0, checks.mapping("options", options))
-            if not isinstance(params, RavenParameters):
+            if type(params) is not RavenParameters:
                 raise InputError(
                     f"only the published raven variants can be sharded, got method={method!r}: "
                     f"use MPIEvaluator for it"

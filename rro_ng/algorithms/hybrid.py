@@ -1,0 +1,54 @@
+"""IRRO-CSO (Torabi and Safi-Esfahani), as Halsema's section 3.3 describes it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Floats
+from ..optimizer import Optimizer
+from ..parameters import setting
+from .chickens import ChickenParameters, Chickens
+from .raven import RavenParameters, Ravens
+
+
+@dataclass(frozen=True)
+class HybridParameters(RavenParameters, ChickenParameters):
+    """Those of the ravens and of the chickens, and one more.
+
+    Attributes:
+        raven_share: The ravens' part of the budget, or of `food_horizon` if there is none.
+    """
+
+    raven_share: float = setting(0.5, checks.probability)
+
+
+class RavensThenChickens(Optimizer[HybridParameters]):
+    _parameters = HybridParameters
+
+    def _setup(self) -> None:
+        start = self._x0 if len(self._x0) else None
+        self._stage: Optimizer[Any] = Ravens(self._box, self.params, rng=self._rng, x0=start)
+
+    def _propose(self) -> Floats:
+        ravens = self._stage
+        if isinstance(ravens, Ravens):
+            horizon = self.budget or self.params.food_horizon
+            ravens.budget = max(1, round(self.params.raven_share * horizon))
+            ravens.evaluations = self.evaluations
+            if self.evaluations >= ravens.budget:
+                self._stage = chickens = Chickens(self._box, self.params, rng=self._rng)
+                chickens.inherit(ravens._memory.points, ravens._memory.values)
+        return self._stage.ask()
+
+    def _absorb(self, points: Floats, values: Floats) -> None:
+        before = self._stage.iteration
+        self._stage._accept(values)
+        self.iteration += self._stage.iteration - before
+
+    def _spare(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._stage._spare(rng, count)
+
+    def _adopt(self, points: Floats, values: Floats) -> None:
+        self._stage._adopt(points, values)
