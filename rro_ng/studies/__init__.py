@@ -1,0 +1,1 @@
+"""The papers' experiments, behind `rro-ng reproduce` (docs/reproduction.md)."""
