@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from .algorithms.adaptive import AdaptiveRavens
 from .algorithms.ants import Ants
 from .algorithms.chickens import Chickens
 from .algorithms.differential import Differential
@@ -44,6 +45,7 @@ TABLES_READING: dict[str, Any] = {
 }
 
 ENTRIES: dict[str, Entry] = {
+    "AdaptiveRRO": _row(AdaptiveRavens, "The repaired raven: the one to solve problems with"),
     "RRO": _row(Ravens, "Raven Roosting Optimisation as published (Halsema's Algorithm 2)"),
     "RRO0": _row(Ravens, "Brabazon's name for RRO"),
     "RRO1": _row(Ravens, "RRO with twice the leader radius", leader_divisor=1.8),
