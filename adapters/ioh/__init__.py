@@ -1,0 +1,5 @@
+"""IOHprofiler: every algorithm as a solver, and logged campaigns (docs/campaigns.md)."""
+
+from .solver import Solver
+
+__all__ = ["Solver"]

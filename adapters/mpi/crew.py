@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rro_ng.errors import OrderError
+from rro_ng.errors import InputError, OrderError
 from rro_ng.interrupts import INTERRUPTS, Interrupts
 
 from . import runtime
@@ -57,6 +57,9 @@ class Crew(ABC):
         size: The number of ranks.
         is_root: Whether this is rank 0, the one that drives.
     """
+
+    #: For a program that catches the root's error only to report it and exit.
+    _errors_end_the_job = False
 
     def __init__(self, comm: "Intracomm | None", threads: int = 1) -> None:
         self._parent = runtime.communicator(comm)
@@ -198,7 +201,7 @@ class Crew(ABC):
         """At the exit of a root whose block failed: never leave the other ranks waiting for it."""
         if runtime.mpi().Is_finalized():
             return
-        fatal = isinstance(error, SystemExit) or hasattr(sys, "last_value")
+        fatal = isinstance(error, SystemExit) or hasattr(sys, "last_value") or self._errors_end_the_job
         if not runtime.wait_for(self._all_gone, GRACE_SECONDS if fatal else float("inf")):
             runtime.abort(exit_status(error))
 
@@ -206,4 +209,6 @@ class Crew(ABC):
 def exit_status(error: BaseException) -> int:
     if isinstance(error, SystemExit) and isinstance(error.code, int):
         return error.code
+    if isinstance(error, InputError):
+        return 2
     return 130 if isinstance(error, KeyboardInterrupt) else 1

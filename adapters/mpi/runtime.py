@@ -40,6 +40,12 @@ def launched() -> bool:
     return launched_ranks() > 1 or "PMIX_RANK" in os.environ
 
 
+def speaks() -> bool:
+    """Whether this process is the one that prints: alone, or the first rank."""
+    names = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+    return not launched() or next((os.environ[n] for n in names if n in os.environ), "0") == "0"
+
+
 def mpi() -> Any:
     """`mpi4py.MPI`, imported late, since importing it starts MPI."""
     try:

@@ -62,7 +62,7 @@ def minimize_sharded(
         ranks = runtime.private_copy(runtime.communicator(comm))
         stack.callback(ranks.Free)
         interrupts = stack.enter_context(Interrupts())
-        with _together(ranks):
+        with together(ranks):
             box = Box.of(bounds)
             params = parameters_for(lookup(method), box, x0, checks.mapping("options", options))
             if type(params) is not RavenParameters:
@@ -83,13 +83,13 @@ def minimize_sharded(
         settings = repr((params, box.pairs.tolist(), rules.budget, target, max_iterations))
         settings += repr((store is None, callback is None))
         seed, roots_settings = ranks.bcast((seed, settings))
-        with _together(ranks):
+        with together(ranks):
             if settings != roots_settings:
                 raise InputError(f"rank {ranks.rank} has other arguments than rank 0: pass the same")
             part = Part(box, params, seed, x0, ranks.rank, ranks.size)
         if store is not None:
             parts = ranks.gather(part)
-            with _together(ranks):
+            with together(ranks):
                 parts = store.resume(parts) if ranks.rank == 0 else None
             part = ranks.scatter(parts)
         flock = Flock(ranks, part, rules)
@@ -148,7 +148,7 @@ def _attempt(action: Callable[[], object]) -> BaseException | None:
 
 
 @contextlib.contextmanager
-def _together(ranks: "Intracomm") -> Iterator[None]:
+def together(ranks: "Intracomm") -> Iterator[None]:
     """If the block raises on any rank, it raises on all of them."""
     error = None
     try:

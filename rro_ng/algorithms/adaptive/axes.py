@@ -84,6 +84,14 @@ class AxisSearch(Party):
             depth = np.where(valley, triples[1][1] - gains, np.inf)
             best = depth.argmin(axis=1)[:, None]
             places[:, -1:] = np.where(depth[rows, best] < -margin, bottoms[rows, best], places[:, -1:])
+        if each > 2 or self._rounds % EVERY == 2:
+            # Parabolas creep when one side of the best point stays far off. Bring it nearer.
+            best = y.argmin(axis=1)[:, None]
+            left, right = widths[rows, np.maximum(best - 1, 0)], widths[rows, np.minimum(best, widths.shape[1] - 1)]
+            lopsided = (left > LOP * right) | (right > LOP * left)
+            lopsided &= np.maximum(y[rows, np.maximum(best - 1, 0)], y[rows, np.minimum(best + 1, widths.shape[1])]) > 100 * margin
+            nearer = x[rows, best] + np.sign(right - left) * np.sqrt(left * right)
+            places[:, :1] = np.where(lopsided, nearer, places[:, :1])
         return np.asarray(places)
 
     def _learn(self, points: Floats, values: Floats, lost: Mask, record: float) -> None:
@@ -116,3 +124,4 @@ class AxisSearch(Party):
 
 
 MARG = 1e-3
+LOP = 5

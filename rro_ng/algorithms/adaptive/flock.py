@@ -16,7 +16,7 @@ from .stall import Watch, exhausted
 
 ORTH = 1
 GOOD = 0.2
-JUMP = 0.0
+SAME = 1e-3
 MIRROR = 0
 
 
@@ -51,6 +51,7 @@ class Flock(Party):
         self._params = params
         self._model = Model(len(start))
         self._watch = Watch(len(start), population)
+        self._flown, self._same = np.inf, 0
         self._flights = 0  # the leading points of the batch that the model chose
         self._inside: Mask = np.zeros(0, dtype=bool)
         self._guest: Floats | None = None
@@ -94,6 +95,11 @@ class Flock(Party):
         if self._flights and not lost[0]:
             beaten_by = np.count_nonzero(values[self._flights :] <= values[: self._flights].min())
             self._model.judge(bool(beaten_by <= GOOD * len(values)))
+            flown = float(values[: self._flights].min())
+            others = float(np.median(values[self._flights :])) - flown
+            same = not beaten_by and abs(flown - self._flown) < SAME * others
+            self._same = self._same + 1 if same else 0
+            self._flown = flown
         inside = self._inside
         if lost.any():
             points, values, inside = points[~lost], values[~lost], inside[~lost]
@@ -114,7 +120,7 @@ class Flock(Party):
         # No use in a radius beyond the limits, nor in one of zero.
         self.radius.size *= min(max(self.reach, 1e-100), float(self.limits.width.max()) or 1) / self.reach
         stalled = self._watch.stalled(ranked, record, self.reach)
-        self.done = self._params.restarts and (stalled or exhausted(self.roost, self.reach))
+        self.done = self._params.restarts and (stalled or self._same >= 3 or exhausted(self.roost, self.reach))
 
     def _adapt(self, points: Floats, inside: Mask, feasible: int) -> None:
         """`points` are sorted best first, and those after the first `feasible` have no value."""

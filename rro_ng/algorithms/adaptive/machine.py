@@ -61,7 +61,8 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
             with one_blas_thread():
                 party.absorb(self._sent[own], values[own], lost[own], planner.value)
             if party.done:
-                planner.retire(party)
+                if planner.retire(party) and planner.descends and party is self._flock:
+                    self._errands.append("descend")
         self._loners = [party for party in self._loners if not party.done]
         if self._flock is not None and self._flock.done:
             self._flock = None
@@ -83,11 +84,11 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
         self._planner.note(self._sent, values)
         first = values[:given].argmin() if len(self._x0) else values.argmin()
         self._start = self._sent[[first]]
-        if self._planner.descends:
-            self._errands.append("descend")
         one_axis = self.params.axis_flights and self._box.dimension == 1
         if one_axis or (self._tests_axes and axes.looks_separable(values[given - 1 :][:6])):
             self._errands.append("axes")
+        if self._planner.descends:
+            self._errands.append("descend")
 
     def _gather(self) -> list[Floats]:
         planner, n, workers = self._planner, self._box.dimension, self.workers

@@ -16,7 +16,7 @@ from .party import Party
 
 SH = {"wide": 1.0, "small": 0.3, "near": 0.3, "drop": 0.2, "hop": 0.15}
 BOOST = 3.0
-FIRSTPOP = 1.5
+FIRSTPOP = 3
 GROW = 2.0
 R0 = 0.25
 GENS = 1.0
@@ -54,11 +54,14 @@ class Planner(Stateful):
         if values[best] < self.value:
             self.point, self.value = points[best].copy(), float(values[best])
 
-    def retire(self, party: Party) -> None:
-        if party.value < self._settled:
-            if not self._settled - party.value < 1e-11 * abs(party.value):
+    def retire(self, party: Party) -> bool:
+        gain = self._settled - party.value
+        self._settled = min(self._settled, party.value)
+        if gain > 1e-11 * abs(party.value):
+            if party.kind in SH:
                 self._champion = party.kind
-            self._settled = party.value
+            return True
+        return False
 
     def next_kind(self, kinds: tuple[str, ...]) -> str:
         if not self._wide_flocks and "wide" in kinds:

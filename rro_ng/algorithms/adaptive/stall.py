@@ -6,8 +6,8 @@ from ...arrays import Floats
 from ...state import Stateful
 from .party import EPS
 
-GAP = 3.0
-WIN = 1.0
+GAP = 1.0
+WIN = 0.6
 STAG = 4
 SMALL = 0.05
 

@@ -1,0 +1,46 @@
+"""Where a command's work goes: to the ranks if a launcher started us, and else to processes."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rro_ng import processes
+from rro_ng.errors import InputError
+from rro_ng.evaluators import Evaluator, open_evaluator
+
+from ..mpi import MPIEvaluator, runtime
+from ..mpi.tasks import RankMap
+
+
+def on_ranks(workers: int) -> bool:
+    """Whether to use MPI."""
+    several = runtime.launched() and runtime.communicator(None).size > 1
+    if several and workers != 1:
+        raise InputError(f"under mpiexec the ranks are the workers: leave out --workers {workers}")
+    return several
+
+
+@contextlib.contextmanager
+def whole_runs(workers: int) -> Iterator[processes.TaskMap | None]:
+    """A map for whole runs. None on the ranks that have only served it."""
+    if on_ranks(workers):
+        with RankMap(None) as ranks:
+            ranks._errors_end_the_job = True
+            yield ranks if ranks.is_root else None
+    else:
+        with processes.task_map(workers) as task_map:
+            yield task_map
+
+
+@contextlib.contextmanager
+def batches(
+    fun: Callable[..., Any], vectorized: bool, workers: int, threads: int = 1, outputs: int = 1
+) -> Iterator[Evaluator | None]:
+    """An evaluator that splits each batch. None on the ranks that have only served it."""
+    if on_ranks(workers):
+        with MPIEvaluator(fun, vectorized, threads=threads, outputs=outputs) as ranks:
+            ranks._errors_end_the_job = True
+            yield ranks if ranks.is_root else None
+    else:
+        with open_evaluator(fun, vectorized, workers, threads, outputs) as evaluator:
+            yield evaluator

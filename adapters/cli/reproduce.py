@@ -1,0 +1,55 @@
+"""`rro-ng reproduce`."""
+
+import importlib
+from typing import Any
+
+import click
+
+from rro_ng.folders import Folder
+
+from . import parallel, values
+
+_EXAMPLE = """\b
+Examples:
+  rro-ng reproduce penguins --quick --out results
+  mpiexec -n 8 rro-ng reproduce brabazon --runs 5 --runs tables=30 --out results
+"""
+
+
+@click.command("reproduce", epilog=_EXAMPLE)
+@click.argument("paper", type=click.Choice(["brabazon", "halsema", "flores", "penguins", "ants"]))
+@click.option("--quick", is_flag=True, help="A few short runs, to check that it works.")
+@click.option(
+    "--runs",
+    metavar="[PART=]N",
+    multiple=True,
+    help="Runs for each cell, or for those of one part.  [default: the paper's]",
+)
+@click.option("--max-evaluations", type=values.Whole(), help="Cap each run.")
+@values.seed
+@click.option("--out", metavar="DIR", required=True, help="The folder for tables and plots.")
+@values.workers
+@values.quiet
+def command(**flags: Any) -> int:
+    """Run a paper's experiments, and set the results beside the published ones.
+
+    Run again, it does only the runs that DIR lacks.
+    """
+    from rro_ng.studies.protocol import Settings
+
+    pairs = [text.rpartition("=") for text in flags["runs"]]
+    runs = {part: values.Whole().convert(count, None, None) for part, _, count in pairs}
+    settings = Settings(flags["quick"], runs, flags["max_evaluations"], flags["seed"])
+    if flags["paper"] == "flores":
+        from ..mpi import scaling
+
+        if not parallel.on_ranks(flags["workers"]) and (launch := scaling.launcher(flags["workers"])):
+            return scaling.relaunch(launch, settings, flags["out"], flags["quiet"])
+        summary = scaling.reproduce(flags["out"], settings, not flags["quiet"])
+    else:
+        study = importlib.import_module(f"rro_ng.studies.{flags['paper']}").STUDY
+        with parallel.whole_runs(flags["workers"]) as task_map:
+            summary = task_map and study.reproduce(Folder(flags["out"]), settings, task_map, not flags["quiet"])
+    if summary:
+        click.echo(summary)
+    return 0

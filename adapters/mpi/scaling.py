@@ -1,0 +1,95 @@
+"""Flores Reynoso's scaling study: the sharded flock on 1, 2, 4, ... of the job's ranks."""
+
+import contextlib
+import functools
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rro_ng import processes
+from rro_ng.folders import Folder
+from rro_ng.functions import get_function
+from rro_ng.studies import flores
+from rro_ng.studies.protocol import Measures, Run, Settings, Study
+
+from . import runtime
+from .sharded import minimize_sharded
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def launcher(workers: int) -> list[str]:
+    """How to start one rank a core, or `workers` of them. Empty if that is no use."""
+    ranks = processes.cores() if workers == 1 else processes.worker_count(workers)
+    places = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    mpiexec = shutil.which("mpiexec", path=places)
+    started = "PMI_RANK" in os.environ or "OMPI_COMM_WORLD_RANK" in os.environ or runtime.launched()
+    return [mpiexec, "-n", str(ranks)] if mpiexec and ranks > 1 and not started else []
+
+
+def relaunch(launch: list[str], settings: Settings, out: str, quiet: bool) -> int:
+    """Run the same study under `launch`, and return its exit status."""
+    flags = [f"--out={out}", f"--seed={settings.seed}", *["--quick"] * settings.quick]
+    flags += [f"--runs={part}={count}" for part, count in settings.runs.items()]
+    flags += [f"--max-evaluations={settings.cap}"] * bool(settings.cap) + ["--quiet"] * quiet
+    command = [sys.executable, "-m", "rro_ng.adapters.cli", "reproduce", "flores", *flags]
+    return subprocess.run([*launch, *command], check=False).returncode
+
+
+def reproduce(out: str, settings: Settings, progress: bool) -> str:
+    """Collective. Returns the summary on the root, which tells the other ranks each run."""
+    world = runtime.communicator(None)
+    if world.rank:
+        while (run := _share(world, None)) is not None:
+            with contextlib.suppress(Exception):  # the root has it too, and reports it
+                _measure(world, run)
+        return ""
+
+    def together(function: Callable[..., Any], runs: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        return ((run, function(_share(world, run))) for run in runs)
+
+    cells = functools.partial(flores.cells, world.size)
+    study = Study("flores", flores.PARTS, cells, functools.partial(_measure, world), flores.conclude)
+    try:
+        return study.reproduce(Folder(out), settings, together, progress)
+    finally:
+        _share(world, None)
+
+
+def _share(world: "Intracomm", run: Run | None) -> Any:
+    runtime.finish(world.Ibarrier())
+    return world.bcast(run)
+
+
+def _measure(world: "Intracomm", run: Run) -> Measures:
+    """The slowest rank's time, as in Flores' equation 16."""
+    ranks, ravens, days = flores.workload(run)
+    team: Any = world.Split(int(world.rank >= ranks))
+    try:
+        if world.rank >= ranks:
+            return {}
+        function = get_function("griewank", run.cell.dimension)
+        options = {"population": ravens}
+        team.Barrier()
+        start = time.perf_counter()
+        result = minimize_sharded(
+            function,
+            function.bounds,
+            "RROFlores",
+            run.cap,
+            run.seed,
+            vectorized=True,
+            options=options,
+            max_iterations=days,
+            comm=team,
+        )
+        seconds = max(team.allgather(time.perf_counter() - start))
+        return {"seconds": seconds, "evaluations": result.nfev, "best": result.fun}
+    finally:
+        team.Free()
