@@ -109,7 +109,7 @@ def _runner(plan: "Plan", split: str, workers: int) -> Iterator["Runner | None"]
 def _summarise(outcome: "Outcome", folder: Folder) -> None:
     from rro_ng.report import Comparison, read_logs
 
-    for job, trace in outcome.failures.items():
+    for job, trace in list(outcome.failures.items())[:10]:
         click.echo(f"Failed: {job}: {trace.strip().splitlines()[-1]}", err=True)
     if outcome.failures:
         text = "\n".join(f"{job}\n{trace}" for job, trace in outcome.failures.items())

@@ -32,8 +32,10 @@ class Replay(ioh.problem.RealSingleObjective):
 
     def __init__(self, real: Any, spread: Evaluator) -> None:
         meta = real.meta_data
-        facts = (meta.name, meta.n_variables, meta.instance, True, real.bounds, [], real.optimum)
-        super().__init__(*facts)
+        # The constructor registers its name with ioh, where the real problem's must stay as it is.
+        facts = (meta.n_variables, meta.instance, True, real.bounds, [], real.optimum)
+        super().__init__("rro_ng_replay", *facts)
+        self.set_name(meta.name)  # type: ignore[attr-defined]
         self.set_id(meta.problem_id)  # type: ignore[attr-defined]
         self._tags, self._spread = (meta.problem_id, meta.instance), spread
         self._results: Iterator[list[float]] = iter(())
