@@ -32,7 +32,7 @@ class Watched:
 
     def __call__(self, points):
         rows = np.atleast_2d(points)[: self.budget - len(self._values)]
-        values = self.problem(rows)
+        values = np.asarray(self.problem(rows)).tolist()
         self._values += values
         if len(self._values) == self.budget or min(values) - self._optimum <= BEST:
             raise Finished
