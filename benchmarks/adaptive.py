@@ -108,7 +108,9 @@ def publish(scores):
     bars, rows, losses = Bars(), [], defaultdict(list)
     for setting in SETTINGS:
         grids = {
-            solver: np.array([[scores[task.key] for task in row] for row in tasks_of(setting, solver)])
+            solver: np.array(
+                [[scores[task.key] for task in row] for row in tasks_of(setting, solver)]
+            )
             for solver in setting.solvers
         }
         own = grids[setting.solvers[0]]
@@ -123,10 +125,15 @@ def publish(scores):
                 for function, gaps in zip(FUNCTIONS, own - grid, strict=True):
                     gap, error = mean_interval([gaps])
                     if gap < -0.02:
-                        losses[setting.title].append(f"f{function} ({gap:.2f}){'*' * (gap + error < 0)}")
+                        losses[setting.title].append(
+                            f"f{function} ({gap:.2f}){'*' * (gap + error < 0)}"
+                        )
             rows.append(row)
     print(as_text(rows, "github"), "\n\nBehind by more than 0.02 (* significantly, at 5%):\n")
-    print(as_text([{"setting": k, "functions": ", ".join(v)} for k, v in losses.items()], "github"), "\n")
+    print(
+        as_text([{"setting": k, "functions": ", ".join(v)} for k, v in losses.items()], "github"),
+        "\n",
+    )
     bars.finish()
 
 

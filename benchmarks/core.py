@@ -78,7 +78,9 @@ def main() -> None:
     t = fastest({"base": solve, **larger})
     for name in larger:
         bars.at_most(f"time for ten times the {name}", t[name] / t["base"], 12)
-    bars.at_most("peak memory for ten times the budget", peak_memory(10**6) / peak_memory(10**5), 1.1)
+    bars.at_most(
+        "peak memory for ten times the budget", peak_memory(10**6) / peak_memory(10**5), 1.1
+    )
     bars.finish()
 
 

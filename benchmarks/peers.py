@@ -67,7 +67,9 @@ def pycma(problem, seed, population=None):
             None,
             lambda: rng.uniform(-4, 4, problem.dimension),
             2.0,
-            options | {"seed": int(rng.integers(1, 2**30))} | ({"popsize": population} if population else {}),
+            options
+            | {"seed": int(rng.integers(1, 2**30))}
+            | ({"popsize": population} if population else {}),
             parallel_objective=problem,
             **({} if population else {"restarts": 9, "bipop": True}),
         )

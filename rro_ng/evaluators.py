@@ -158,7 +158,11 @@ class _Resident:
 
 @contextlib.contextmanager
 def open_evaluator(
-    fun: Callable[[Floats], Any], vectorized: bool, workers: object, threads: object, outputs: int = 1
+    fun: Callable[[Floats], Any],
+    vectorized: bool,
+    workers: object,
+    threads: object,
+    outputs: int = 1,
 ) -> Iterator[Evaluator]:
     """The evaluator for the arguments of `minimize`."""
     thread_count = checks.whole("threads", threads)

@@ -33,7 +33,9 @@ def cores() -> int:
 
 def worker_count(workers: object) -> int:
     """A count of processes. As in scipy, -1 means one for each core."""
-    return cores() if isinstance(workers, int) and workers == -1 else checks.whole("workers", workers)
+    return (
+        cores() if isinstance(workers, int) and workers == -1 else checks.whole("workers", workers)
+    )
 
 
 @contextlib.contextmanager
@@ -76,7 +78,9 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def pool(count: int, threads: int = 1, setup: Callable[[], None] | None = None) -> Iterator[Executor]:
+def pool(
+    count: int, threads: int = 1, setup: Callable[[], None] | None = None
+) -> Iterator[Executor]:
     """Fresh processes that each run `setup` once. Scripts need no `__main__` guard for them."""
     import cloudpickle
     import loky

@@ -6,7 +6,11 @@ from hypothesis import HealthCheck, settings
 from rro_ng.adapters.cli import main
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -18,7 +22,9 @@ def cli(capfd, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
     def call(*arguments, status=0):
-        words = [word for item in arguments for word in (item.split() if isinstance(item, str) else item)]
+        words = [
+            word for item in arguments for word in (item.split() if isinstance(item, str) else item)
+        ]
         with pytest.raises(SystemExit) as stop:
             main([str(word) for word in words])
         out, err = capfd.readouterr()

@@ -88,7 +88,9 @@ def _plan(flags: dict[str, Any]) -> "Plan":
     )
     functions = sorted(set(map(suite.function_id, functions)))
     contenders, budget = parse_contenders(flags["algorithms"]), Budget.of(flags["budget"])
-    return Plan(contenders, suite, functions, dimensions, instances, flags["runs"], budget, flags["seed"])
+    return Plan(
+        contenders, suite, functions, dimensions, instances, flags["runs"], budget, flags["seed"]
+    )
 
 
 @contextlib.contextmanager

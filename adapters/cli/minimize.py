@@ -99,12 +99,18 @@ def _problem(flags: dict[str, Any]) -> tuple[Callable[..., Any], bool, Floats, F
     if flags["shift"] is not None:
         raise InputError("--shift moves only built-in functions: leave it out")
     if pairs is None or dimension is None:
-        raise InputError(f"{name} needs a box: give --bounds and --dim, as in --bounds=-5:5 --dim 8")
+        raise InputError(
+            f"{name} needs a box: give --bounds and --dim, as in --bounds=-5:5 --dim 8"
+        )
     return UserFunction(name), flags["vectorized"], spread_bounds(pairs, dimension), start
 
 
 def _solve(
-    fun: Callable[..., Any], vectorized: bool, bounds: Floats, x0: Floats | None, flags: dict[str, Any]
+    fun: Callable[..., Any],
+    vectorized: bool,
+    bounds: Floats,
+    x0: Floats | None,
+    flags: dict[str, Any],
 ) -> rro_ng.Result | None:
     same = ("budget", "target", "max_iterations", "max_time", "checkpoint", "on_error")
     arguments = {name: flags[name] for name in same}
@@ -113,7 +119,9 @@ def _solve(
     if flags["sharded"]:
         if flags["workers"] != 1 or flags["fill_idle"]:
             raise InputError("--sharded uses MPI ranks: leave out --workers and --fill-idle")
-        return minimize_sharded(fun, bounds, vectorized=vectorized, threads=flags["threads"], **arguments)
+        return minimize_sharded(
+            fun, bounds, vectorized=vectorized, threads=flags["threads"], **arguments
+        )
     with parallel.batches(fun, vectorized, flags["workers"], flags["threads"]) as evaluate:
         if evaluate is None:
             return None
@@ -126,7 +134,10 @@ def _report_failure(error: BaseException) -> int:
     calls = [n for n, frame in enumerate(frames) if frame.line == "return self._function(x)"]
     if not calls:
         raise error
-    lines = [*traceback.format_list(frames[calls[-1] + 1 :]), *traceback.format_exception_only(error)]
+    lines = [
+        *traceback.format_list(frames[calls[-1] + 1 :]),
+        *traceback.format_exception_only(error),
+    ]
     click.echo(f"Error: the objective failed:\n{''.join(lines)}", err=True, nl=False)
     click.echo("To go on past points that fail, add --on-error skip.", err=True)
     return 1

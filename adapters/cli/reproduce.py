@@ -43,13 +43,17 @@ def command(**flags: Any) -> int:
     if flags["paper"] == "flores":
         from ..mpi import scaling
 
-        if not parallel.on_ranks(flags["workers"]) and (launch := scaling.launcher(flags["workers"])):
+        if not parallel.on_ranks(flags["workers"]) and (
+            launch := scaling.launcher(flags["workers"])
+        ):
             return scaling.relaunch(launch, settings, flags["out"], flags["quiet"])
         summary = scaling.reproduce(flags["out"], settings, not flags["quiet"])
     else:
         study = importlib.import_module(f"rro_ng.studies.{flags['paper']}").STUDY
         with parallel.whole_runs(flags["workers"]) as task_map:
-            summary = task_map and study.reproduce(Folder(flags["out"]), settings, task_map, not flags["quiet"])
+            summary = task_map and study.reproduce(
+                Folder(flags["out"]), settings, task_map, not flags["quiet"]
+            )
     if summary:
         click.echo(summary)
     return 0

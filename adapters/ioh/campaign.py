@@ -146,12 +146,18 @@ class Campaign:
                     f"{folder} is in the way, and this folder's journal has none of its runs: "
                     f"move it away, label the algorithm otherwise, or choose another folder"
                 )
-            if known and (known["key"][0], known["definition"]) != (contender.label, contender.definition):
+            if known and (known["key"][0], known["definition"]) != (
+                contender.label,
+                contender.definition,
+            ):
                 raise InputError(
                     f"in {path}, {known['key'][0]!r} is {known['definition']}, so "
                     f"{contender.label!r} cannot be {contender.definition}: use another label"
                 )
         if (path / "data").is_file():
             raise InputError(f"{path / 'data'} is a file: move it away, or choose another folder")
-        for name in [ARCHIVE, *log_files.assemble(self._records.values(), plan.suite.name, plan.seed)]:
+        for name in [
+            ARCHIVE,
+            *log_files.assemble(self._records.values(), plan.suite.name, plan.seed),
+        ]:
             self._folder.check(name)

@@ -29,11 +29,17 @@ def assemble(records: Iterable[Record], suite: str, seed: int) -> dict[str, byte
             own = list(part)
             path = own[0]["path"]
             files[f"{folder}/{path}"] = "".join(record["data"] for record in own).encode()
-            scenarios.append({"dimension": dimension, "path": path, "runs": [r["run"] for r in own]})
+            scenarios.append(
+                {"dimension": dimension, "path": path, "runs": [r["run"] for r in own]}
+            )
         index = dict(runs[0]["index"])
         attributes = index.pop("attributes")
         versions = " and ".join(sorted({record["rro_ng"] for record in runs}))
-        facts = {"rro_ng_version": versions, "base_seed": str(seed), "parameters": runs[0]["parameters"]}
+        facts = {
+            "rro_ng_version": versions,
+            "base_seed": str(seed),
+            "parameters": runs[0]["parameters"],
+        }
         index |= {
             "suite": suite,
             "algorithm": {"name": label, "info": runs[0]["definition"]},

@@ -74,7 +74,9 @@ def _logged(job: Job, spread: Evaluator | None) -> Record:
             if contender.nevergrad_name:
                 solve_with_nevergrad(problem, contender.nevergrad_name, job.budget, job.seed)
             else:
-                solve(problem, contender.algorithm, contender.changes, job.budget, job.seed, evaluate)
+                solve(
+                    problem, contender.algorithm, contender.changes, job.budget, job.seed, evaluate
+                )
         finally:
             problem.reset()
             problem.detach_logger()

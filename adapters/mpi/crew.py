@@ -201,7 +201,9 @@ class Crew(ABC):
         """At the exit of a root whose block failed: never leave the other ranks waiting for it."""
         if runtime.mpi().Is_finalized():
             return
-        fatal = isinstance(error, SystemExit) or hasattr(sys, "last_value") or self._errors_end_the_job
+        fatal = (
+            isinstance(error, SystemExit) or hasattr(sys, "last_value") or self._errors_end_the_job
+        )
         if not runtime.wait_for(self._all_gone, GRACE_SECONDS if fatal else float("inf")):
             runtime.abort(exit_status(error))
 

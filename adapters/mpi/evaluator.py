@@ -131,7 +131,9 @@ class MPIEvaluator(Crew, Evaluator):
         if self._schedule == "even" or cheap:
             sizes = even_sizes(len(batch.points), self.size)
             own = batch.take(0, sizes[0])
-            self._hand_out(batch, [(rank, size) for rank, size in enumerate(sizes) if rank and size])
+            self._hand_out(
+                batch, [(rank, size) for rank, size in enumerate(sizes) if rank and size]
+            )
             yield from self._evaluate_here(batch, *own)
         while batch.remaining:
             own = batch.take(0, self._chunk(batch.remaining))
@@ -141,7 +143,9 @@ class MPIEvaluator(Crew, Evaluator):
         while batch.delivered < len(batch.points):
             runtime.wait_for(lambda: self._collect(batch))
             yield
-        self._point_seconds = (time.perf_counter() - began) / math.ceil(len(batch.points) / self.size)
+        self._point_seconds = (time.perf_counter() - began) / math.ceil(
+            len(batch.points) / self.size
+        )
 
     def _chunk(self, remaining: int) -> int:
         worthwhile = min(int(_SHORTEST_CHUNK / self._point_seconds), remaining // self.size)
@@ -193,7 +197,11 @@ class MPIEvaluator(Crew, Evaluator):
             if message.tag == Tag.VALUES:
                 numbers = message.data.view(np.float64)
                 shape = self._objective.blank(0).shape[1:]
-                number, start, piece = numbers[0], numbers[1], Piece(numbers[2:].reshape(-1, *shape))
+                number, start, piece = (
+                    numbers[0],
+                    numbers[1],
+                    Piece(numbers[2:].reshape(-1, *shape)),
+                )
             else:
                 number, start, piece = message.unpickle()
             if number == self._number:
@@ -216,7 +224,9 @@ class MPIEvaluator(Crew, Evaluator):
                 if piece.trace:
                     self._send_object(0, Tag.OBJECT, (number, start, piece.portable(self.rank)))
                 else:
-                    self._send(0, Tag.VALUES, np.concatenate([(number, start), piece.values.ravel()]))
+                    self._send(
+                        0, Tag.VALUES, np.concatenate([(number, start), piece.values.ravel()])
+                    )
                 start += len(piece.values)
                 if self._cancelled():
                     return

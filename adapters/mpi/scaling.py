@@ -55,7 +55,9 @@ def reproduce(out: str, settings: Settings, progress: bool) -> str:
         return ((run, function(_share(world, run))) for run in runs)
 
     cells = functools.partial(flores.cells, world.size)
-    study = Study("flores", flores.PARTS, cells, functools.partial(_measure, world), flores.conclude)
+    study = Study(
+        "flores", flores.PARTS, cells, functools.partial(_measure, world), flores.conclude
+    )
     try:
         return study.reproduce(Folder(out), settings, together, progress)
     finally:

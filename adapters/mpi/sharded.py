@@ -85,7 +85,9 @@ def minimize_sharded(
         seed, roots_settings = ranks.bcast((seed, settings))
         with together(ranks):
             if settings != roots_settings:
-                raise InputError(f"rank {ranks.rank} has other arguments than rank 0: pass the same")
+                raise InputError(
+                    f"rank {ranks.rank} has other arguments than rank 0: pass the same"
+                )
             part = Part(box, params, seed, x0, ranks.rank, ranks.size)
         if store is not None:
             parts = ranks.gather(part)

@@ -34,7 +34,9 @@ class Numbers:
     def __init__(self, leaf: Any) -> None:
         layers = private.layers(leaf)
         kinds = [kind for kind, _ in layers]
-        self._depth = max(i for i, k in enumerate(kinds) if k in ("stored", "warp", "wrap", "angle"))
+        self._depth = max(
+            i for i, k in enumerate(kinds) if k in ("stored", "warp", "wrap", "angle")
+        )
         _check(layers, self._depth)
         init = private.read(leaf, self._depth)
         self._shape, self.start = init.shape, init.astype(float).ravel()
@@ -50,7 +52,9 @@ class Numbers:
             elif kind in _MAPS:
                 self._maps.append(layer)
             if kind in ("exponent", "integer"):
-                guards.append(self._limits(*((1e-300, 1e300) if kind == "exponent" else (-9e15, 9e15))))
+                guards.append(
+                    self._limits(*((1e-300, 1e300) if kind == "exponent" else (-9e15, 9e15)))
+                )
         self.is_open = np.isinf(self.low) | np.isinf(self.high)
         sigma = np.ones(1) if self._depth else np.abs(leaf.sigma.value)
         self.sigma = np.maximum(self._flat(sigma), np.abs(self.start) / REACH)

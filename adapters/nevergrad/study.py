@@ -105,7 +105,9 @@ class Study(Stateful):
         if isinstance(self._machine, Survey):
             if self._machine.settled:
                 self._replace(self._start_algorithm())
-        elif self._best_value < self._machine.best_f and not _holds(self._machine._bounds, self._best):
+        elif self._best_value < self._machine.best_f and not _holds(
+            self._machine._bounds, self._best
+        ):
             self._replace(self._start_survey())
         if self._batch is None:
             self._machine.evaluations = spent  # rejected points cost no budget, and lost ones do
@@ -122,7 +124,9 @@ class Study(Stateful):
         algorithm, window = lookup(self._algorithm).algorithm, self._territory.window(self._best)
         hints: dict[str, Any] = {"rng": self._rng, "budget": self._budget, "workers": self._workers}
         if algorithm._travels:
-            machine = algorithm(self._territory.limits, self._params, x0=self._best, home=window, **hints)
+            machine = algorithm(
+                self._territory.limits, self._params, x0=self._best, home=window, **hints
+            )
         else:
             machine = algorithm(window, self._params, **hints)
         if self._best_value < np.inf:

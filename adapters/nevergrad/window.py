@@ -26,7 +26,8 @@ class Territory(Stateful):
         """The whole of each bounded axis, and a few sigmas around `centre` on the others."""
         reach = np.where(self.sigma > 0, HALF_WIDTH * self.sigma, np.inf)
         return Box(
-            np.maximum(self.limits.low, centre - reach), np.minimum(self.limits.high, centre + reach)
+            np.maximum(self.limits.low, centre - reach),
+            np.minimum(self.limits.high, centre + reach),
         )
 
     def probes(self, window: Box, best: Floats, rng: np.random.Generator, most: int) -> Floats:

@@ -121,10 +121,16 @@ class Ants(Optimizer[AntParameters]):
         self._phase = "forage" if self._nests else "mate"
         count = len(self._young)
         for site, value, others, their_values in zip(
-            self._young, self._young_values, np.split(ants, count), np.split(values, count), strict=True
+            self._young,
+            self._young_values,
+            np.split(ants, count),
+            np.split(values, count),
+            strict=True,
         ):
             all_ants, all_values = np.vstack([site, others]), np.append(value, their_values)
-            self._nests.append(Nest(all_ants, all_values, self.params.males, self._scale, self._rng))
+            self._nests.append(
+                Nest(all_ants, all_values, self.params.males, self._scale, self._rng)
+            )
         # The paper lets nests multiply without limit.
         self._nests.sort(key=lambda nest: nest.value)
         del self._nests[self.params.max_nests :]
@@ -153,7 +159,10 @@ class Ants(Optimizer[AntParameters]):
         founders: list[int] = []
         standing = sorted(nest.value for nest in self._nests)
         for row in homeless[np.argsort(values[homeless], kind="stable")]:
-            if np.searchsorted(standing, values[row], "right") + len(founders) >= self.params.max_nests:
+            if (
+                np.searchsorted(standing, values[row], "right") + len(founders)
+                >= self.params.max_nests
+            ):
                 break
             if founders:  # she may be inside a nest that a fitter sister has just founded
                 radii = self._radii(np.vstack([young[founders], queens]))[: len(founders)]
@@ -205,7 +214,9 @@ class Ants(Optimizer[AntParameters]):
         np.fill_diagonal(distances, np.sqrt(self._box.dimension))
         return np.asarray(distances.min(axis=1) / 2)
 
-    def _within(self, centre: Floats, radius: float, count: int, rng: np.random.Generator) -> Floats:
+    def _within(
+        self, centre: Floats, radius: float, count: int, rng: np.random.Generator
+    ) -> Floats:
         offsets = unit_ball(rng, count, self._box.dimension) * (radius * self._box.width)
         return self._box.clip(centre + offsets)
 
@@ -215,7 +226,9 @@ class Ants(Optimizer[AntParameters]):
             return self._box.uniform(rng, count)
         queens, best = self._queens(), np.argmin([nest.value for nest in self._nests])
         places = self._within(queens[best], self._radii(queens)[best], count, rng)
-        return np.asarray(queens[best] + (places - queens[best]) * 10 ** rng.uniform(-3, 0, (count, 1)))
+        return np.asarray(
+            queens[best] + (places - queens[best]) * 10 ** rng.uniform(-3, 0, (count, 1))
+        )
 
     def _adopt(self, points: Floats, values: Floats) -> None:
         if self._nests:

@@ -95,7 +95,11 @@ class Nest(Stateful):
             self.queen, self.value = places[best].copy(), float(values[best])
 
     def _keep(self, rows: Ints) -> None:
-        self.workers, self.values, self.ages = self.workers[rows], self.values[rows], self.ages[rows]
+        self.workers, self.values, self.ages = (
+            self.workers[rows],
+            self.values[rows],
+            self.ages[rows],
+        )
 
 
 def _in_lines(ranked: Floats, routes: int, filler: float) -> Floats:

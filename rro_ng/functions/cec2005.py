@@ -96,7 +96,9 @@ def build(name: str, dimension: int, rng: Any) -> Benchmark:
     elif number == 5:
         formula = functools.partial(_largest, matrix=np.ascontiguousarray(data.A.T))
     elif formula is None:
-        weights = np.vstack([np.array(part, float)[:dimension, :dimension].T for part in (data.a, data.b)])
+        weights = np.vstack(
+            [np.array(part, float)[:dimension, :dimension].T for part in (data.a, data.b)]
+        )
         formula = functools.partial(_fletcher_powell, weights=weights, optimum=optimum)
     matrix = np.array(data.matrices[dimension]) if rotated else None
     placed = _Placed(formula, optimum, matrix, float(number in (6, 13)), data.bias)

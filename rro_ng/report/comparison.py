@@ -122,7 +122,9 @@ class Comparison:
                 row["AOCC"] = float(self._scores[problem, name].mean())
                 row["median error"] = float(np.median([_error_at(run, end) for run in runs]))
                 times = self.expected_running_times(problem, name).tolist()
-                rows.append(row | {f"ERT {t:g}": n for t, n in zip(ERT_TARGETS, times, strict=True)})
+                rows.append(
+                    row | {f"ERT {t:g}": n for t, n in zip(ERT_TARGETS, times, strict=True)}
+                )
         return rows
 
     def expected_running_times(self, problem: Problem, algorithm: str) -> Floats:
@@ -158,10 +160,14 @@ class Comparison:
         for (problem, name), values in self._scores.items():
             for run, value in zip(self.runs(problem, name), values.tolist(), strict=True):
                 scores[name][problem, run.instance].append(value)
-        means = {name: {key: sum(v) / len(v) for key, v in own.items()} for name, own in scores.items()}
+        means = {
+            name: {key: sum(v) / len(v) for key, v in own.items()} for name, own in scores.items()
+        }
         rows: list[dict[str, Any]] = []
         for one, other in itertools.combinations(self.algorithms, 2):
-            gaps = np.array([v - means[other][key] for key, v in means[one].items() if key in means[other]])
+            gaps = np.array(
+                [v - means[other][key] for key, v in means[one].items() if key in means[other]]
+            )
             unequal = gaps[gaps != 0]
             p = float(stats.wilcoxon(unequal).pvalue) if len(unequal) else 1.0
             ahead = np.sign(unequal) @ stats.rankdata(abs(unequal)) >= 0
@@ -178,7 +184,9 @@ class Comparison:
         return self._cells[problem].get(algorithm, [])
 
     def shared_at(self, dimension: int) -> list[Problem]:
-        return self._shared([problem for problem in self.problems if problem.dimension == dimension])
+        return self._shared(
+            [problem for problem in self.problems if problem.dimension == dimension]
+        )
 
     def _shared(self, problems: list[Problem]) -> list[Problem]:
         """Those that were run by every algorithm that ran any of them, or else all."""
@@ -221,7 +229,10 @@ def _under_one_name(runs: list[Run]) -> list[Run]:
         by_number[problem.dimension, problem.function].append(problem)
     names = {}
     for group in by_number.values():
-        fits = {p: [q for q in group if agree(p.suite, q.suite) and agree(p.name, q.name)] for p in group}
+        fits = {
+            p: [q for q in group if agree(p.suite, q.suite) and agree(p.name, q.name)]
+            for p in group
+        }
         fullest = [p for p in group if all(p in fits[q] for q in fits[p])]
         for problem in group:
             options = [q for q in fits[problem] if q in fullest]

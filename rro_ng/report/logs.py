@@ -114,7 +114,9 @@ def _files(path: Path) -> Iterator[tuple[dict[str, int], Callable[[str], str]]]:
 
     if path.is_dir():
         found = {file.relative_to(path).as_posix(): file for file in sorted(path.rglob("*"))}
-        sizes = {n: file.stat().st_size for n, file in found.items() if wanted(n) and file.is_file()}
+        sizes = {
+            n: file.stat().st_size for n, file in found.items() if wanted(n) and file.is_file()
+        }
         yield sizes, lambda name: text(name, lambda name: found[name].read_bytes())
     elif zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:

@@ -30,7 +30,9 @@ def plot_ranking(comparison: Comparison) -> Figure:
 def plot_ecdf(comparison: Comparison) -> Figure:
     """The share of 51 targets, from 1e2 to 1e-8, reached so far. One panel a dimension."""
     sizes = comparison.dimensions
-    figure, panels, columns = _with_legend(comparison, len(sizes), 2, (5.4 if sizes[1:] else 8, 3.6))
+    figure, panels, columns = _with_legend(
+        comparison, len(sizes), 2, (5.4 if sizes[1:] else 8, 3.6)
+    )
     for axes, dimension in zip(panels, sizes, strict=True):
         times = _times(comparison, dimension)
         for number, name in enumerate(comparison.algorithms):

@@ -90,7 +90,9 @@ def heat_map(
 def render(figure: Figure, kind: str = "png") -> bytes:
     """The figure as a PNG or SVG file, the same bytes each time."""
     file = io.BytesIO()
-    metadata = dict.fromkeys(["Software"] if kind == "png" else ["Date", "Creator", "Format", "Type"])
+    metadata = dict.fromkeys(
+        ["Software"] if kind == "png" else ["Date", "Creator", "Format", "Type"]
+    )
     with matplotlib.rc_context({"svg.hashsalt": "rro-ng"}):
         figure.savefig(file, format=kind, dpi=100, metadata=metadata)
     return file.getvalue()

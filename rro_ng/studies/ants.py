@@ -6,7 +6,18 @@ import numpy as np
 
 from ..functions import get_function
 from ..run import minimize
-from .protocol import Cell, Findings, Measures, Results, Run, Study, best_at, column, published, spread
+from .protocol import (
+    Cell,
+    Findings,
+    Measures,
+    Results,
+    Run,
+    Study,
+    best_at,
+    column,
+    published,
+    spread,
+)
 
 _ITERATIONS = 10_000
 _PLACES = ("as published", "shifted")
@@ -24,8 +35,12 @@ _PROBED = ("beale", "wood", "sphere")
 def cells(quick: bool) -> list[Cell]:
     names = _PROBED if quick else [row["function"] for row in published("ants")]
     sizes = {name: get_function(name).dimension for name in names}
-    tables = [Cell("tables", name, size, place) for name, size in sizes.items() for place in _PLACES]
-    return tables + [Cell("probes", name, sizes[name], probe) for name in _PROBED for probe in _PROBES]
+    tables = [
+        Cell("tables", name, size, place) for name, size in sizes.items() for place in _PLACES
+    ]
+    return tables + [
+        Cell("probes", name, sizes[name], probe) for name in _PROBED for probe in _PROBES
+    ]
 
 
 def measure(run: Run) -> Measures:

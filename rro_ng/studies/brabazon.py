@@ -9,7 +9,18 @@ from ..arrays import Floats
 from ..functions import get_function
 from ..registry import TABLES_READING
 from ..run import minimize
-from .protocol import Cell, Findings, Measures, Results, Run, Study, best_at, column, published, spread
+from .protocol import (
+    Cell,
+    Findings,
+    Measures,
+    Results,
+    Run,
+    Study,
+    best_at,
+    column,
+    published,
+    spread,
+)
 
 FUNCTIONS = ("DeJong", "Griewank", "Rastrigin", "Rosenbrock")
 VARIANTS = (*(f"RRO{number}" for number in range(13)), "RROv")
@@ -142,7 +153,9 @@ def conclude(results: Results, findings: Findings) -> None:
     findings.plot("agreement", "Measured against published", plots.agreement(means))
     for reading, label in READINGS.items():
         findings.table(reading, f"Tables 6 to 17, {label}", means[reading])
-        findings.plot(f"{reading}-convergence", f"Convergence, {label}", plots.curves(results, reading))
+        findings.plot(
+            f"{reading}-convergence", f"Convergence, {label}", plots.curves(results, reading)
+        )
         findings.plot(f"{reading}-boxes", f"Final values, {label}", plots.boxes(results, reading))
 
 

@@ -52,9 +52,17 @@ def conclude(results: Results, findings: Findings) -> None:
     ranks = column(tables["strong"], "ranks")
     share = serial_share(ranks, column(tables["strong"], "speed-up"))
     for part, rows in tables.items():
-        findings.table(part, f"{part.capitalize()} scaling: RROFlores on Griewank", rows, headline=True)
-    fit = {"rank counts": len(ranks), "serial share": share, "greatest speed-up": 1 / share if share else np.inf}
-    title = "Amdahl fit to the strong scaling" + ": needs mpiexec with 2 ranks or more" * (len(ranks) < 2)
+        findings.table(
+            part, f"{part.capitalize()} scaling: RROFlores on Griewank", rows, headline=True
+        )
+    fit = {
+        "rank counts": len(ranks),
+        "serial share": share,
+        "greatest speed-up": 1 / share if share else np.inf,
+    }
+    title = "Amdahl fit to the strong scaling" + ": needs mpiexec with 2 ranks or more" * (
+        len(ranks) < 2
+    )
     findings.table("amdahl", title, [fit], headline=True)
 
     figure, (axes,) = style.panels(1, 1, (5.6, 3.6), legend_rows=1)

@@ -46,7 +46,9 @@ class Games:
         return int(np.sign(wins - losses)) if significant else 0
 
 
-def _claim(games: Games, text: str, pairs: list[tuple[str, str]], strict: bool = True) -> dict[str, str]:
+def _claim(
+    games: Games, text: str, pairs: list[tuple[str, str]], strict: bool = True
+) -> dict[str, str]:
     """A claim that the first of each pair is better, or unless `strict`, no worse."""
     leads = [games.lead(*pair) for pair in pairs]
     verdict = "fails" if -1 in leads else "not shown" if strict and 0 in leads else "holds"
@@ -60,7 +62,12 @@ def _conclusions(games: Games, medians: list[dict[str, Any]]) -> list[dict[str, 
         _claim(games, "CMA-ES beats PSO and RRO", [("CMA-ES", "PSO"), ("CMA-ES", "RRO")]),
         _claim(games, "PSO beats all five ravens", [("PSO", name) for name in RAVENS]),
         _claim(games, "RRO beats random search", [("RRO", "random")]),
-        _claim(games, "Never stopping is no worse than the other four", [("RRONoStop", o) for o in others], False),
+        _claim(
+            games,
+            "Never stopping is no worse than the other four",
+            [("RRONoStop", o) for o in others],
+            False,
+        ),
         _claim(games, "RROWeak beats RRO", [("RROWeak", "RRO")]),
         _claim(games, "RROWeak beats RROFood", [("RROWeak", "RROFood")]),
         _claim(games, "RROFood is no worse than IRRO", [("RROFood", "IRRO")], False),
@@ -71,7 +78,9 @@ def _conclusions(games: Games, medians: list[dict[str, Any]]) -> list[dict[str, 
     shares = [games.share("RRO", "PSO", dimension) for dimension in games.dimensions]
     verdict = "not shown" if p >= 0.05 else "holds" if shares[0] > shares[-1] else "fails"
     text = f"RRO is closer to PSO in few dimensions (D = {str(games.dimensions)[1:-1]})"
-    rows.append({"conclusion": text, "games won": ", ".join(f"{s:.0%}" for s in shares), "verdict": verdict})
+    rows.append(
+        {"conclusion": text, "games won": ", ".join(f"{s:.0%}" for s in shares), "verdict": verdict}
+    )
     gaps = np.array([row["from the optimum"] - row["from the roost"] for row in medians])
     for text, holds in (
         ("Samples lie nearer the roost than the optimum", (gaps > 0).all()),
@@ -84,7 +93,9 @@ def _conclusions(games: Games, medians: list[dict[str, Any]]) -> list[dict[str, 
 def _heat_maps(games: Games) -> Figure:
     figure, panels = style.panels(len(games.dimensions), 2, (4.6, 3.7))
     for axes, dimension in zip(panels, games.dimensions, strict=True):
-        shares = 100 * np.array([[games.share(a, b, dimension) for b in ALGORITHMS] for a in ALGORITHMS])
+        shares = 100 * np.array(
+            [[games.share(a, b, dimension) for b in ALGORITHMS] for a in ALGORITHMS]
+        )
         texts = [[f"{share:.0f}" for share in row] for row in shares]
         image = style.heat_map(axes, shares, ALGORITHMS, ALGORITHMS, "PuOr", (0, 100), texts)
         axes.set_title(f"D = {dimension}")
@@ -129,7 +140,9 @@ def write(results: Results, findings: Findings) -> None:
     findings.table("distances", "Median distance of RRO's samples", medians, headline=True)
     findings.plot("distances", "Distances of RRO's samples", _distance_boxes(quantiles))
     function = get_function("dejong", 2).shifted([2.5, -1.5])
-    findings.plot("flights", "One day's flights", plot_flights(function, function.bounds, vectorized=True))
+    findings.plot(
+        "flights", "One day's flights", plot_flights(function, function.bounds, vectorized=True)
+    )
     errors: dict[tuple[str, int], dict[str, Any]] = {}
     for (name, dimension, algorithm), values in games.errors.items():
         row = errors.setdefault((name, dimension), {"function": name, "D": dimension})

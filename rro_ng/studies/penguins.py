@@ -39,7 +39,9 @@ def far_corner(function: Benchmark, rng: np.random.Generator) -> Floats:
     """Region scaling: the top quarter of each axis, or the bottom one if the optimum is there."""
     low, high = function.bounds.T
     inward = (high - low) / 4 * rng.random((POPULATION, function.dimension))
-    return np.asarray(low + inward if (function.optimum > high - (high - low) / 4).all() else high - inward)
+    return np.asarray(
+        low + inward if (function.optimum > high - (high - low) / 4).all() else high - inward
+    )
 
 
 def diversity(points: Floats) -> float:
@@ -66,7 +68,9 @@ def measure(run: Run) -> Measures:
             seen["trace"].append([seen["count"], abs(seen["error"]), diversity(points)])
         return values
 
-    method, options = ("PHO", {"disturbance": float(algorithm)}) if part == "sweep" else (algorithm, {})
+    method, options = (
+        ("PHO", {"disturbance": float(algorithm)}) if part == "sweep" else (algorithm, {})
+    )
     start = far_corner(function, rng) if label.startswith("f") else None
     # The sweep counts errors below the accuracy as equal, so its runs can end there.
     target = function.minimum + ACCURACY if part == "sweep" else None
@@ -133,7 +137,9 @@ def _agreement(algorithm: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "functions": len(own),
         "median within 3x": int((factors <= 3).sum()),
         "median within 10x": int((factors <= 10).sum()),
-        "beyond 10x": " ".join(row["function"] for row, x in zip(own, factors, strict=True) if x > 10),
+        "beyond 10x": " ".join(
+            row["function"] for row, x in zip(own, factors, strict=True) if x > 10
+        ),
     }
 
 
@@ -143,7 +149,9 @@ def conclude(results: Results, findings: Findings) -> None:
     from . import penguins_plots as plots
 
     papers = {(row["function"], row["algorithm"]): row for row in published("penguins")}
-    tables = {cell: papers[cell.function, cell.algorithm] for cell in results if cell.part == "tables"}
+    tables = {
+        cell: papers[cell.function, cell.algorithm] for cell in results if cell.part == "tables"
+    }
     rows = [_performance(cell, results[cell], paper) for cell, paper in tables.items()]
     tests = [_wilcoxon(cell, results, paper) for cell, paper in tables.items() if paper["better"]]
     agreement = [_agreement(name, rows) for name in ("PHO", *RIVALS)]
@@ -162,9 +170,13 @@ def conclude(results: Results, findings: Findings) -> None:
     findings.table("thresholds", "Disturbance thresholds (1 is best)", means, headline=True)
     findings.table("performance", "Error, efficiency, reliability (%) and diversity", rows)
     findings.table("wilcoxon", "Tables IV and VIII", tests)
-    medians = [{"function": f, **dict(zip(THRESHOLDS, row, strict=True))} for f, row in sweep.items()]
+    medians = [
+        {"function": f, **dict(zip(THRESHOLDS, row, strict=True))} for f, row in sweep.items()
+    ]
     findings.table("sweep", "Median error for each disturbance threshold", medians)
-    findings.plot("sweep", "The sweep of the disturbance threshold", plots.sweep(list(sweep), ranks))
+    findings.plot(
+        "sweep", "The sweep of the disturbance threshold", plots.sweep(list(sweep), ranks)
+    )
     findings.plot("diversity", "Error and diversity", plots.traces(results))
 
 

@@ -24,7 +24,9 @@ def traces(results: Results) -> Figure:
         row, function = index // 3, TRACED[index % 3]
         for number, name in enumerate(names):
             trace = np.median(column(results[Cell("tables", function, 30, name)], "trace"), axis=0)
-            axes.semilogy(trace[:, 0] / 1000, np.maximum(trace[:, 1 + row], 1e-14), **style.line(number))
+            axes.semilogy(
+                trace[:, 0] / 1000, np.maximum(trace[:, 1 + row], 1e-14), **style.line(number)
+            )
         axes.set(title=function, ylabel=("median error", "median diversity")[row])
     figure.supxlabel("thousands of evaluations")
     style.legend(figure, names, 5)

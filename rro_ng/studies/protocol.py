@@ -112,7 +112,9 @@ class Study:
     measure: Callable[[Run], Measures]
     conclude: Callable[[Results, Findings], None]
 
-    def reproduce(self, folder: Folder, settings: Settings, task_map: TaskMap, progress: bool) -> str:
+    def reproduce(
+        self, folder: Folder, settings: Settings, task_map: TaskMap, progress: bool
+    ) -> str:
         """Do the runs that the folder's journal lacks, write the findings, and summarise them."""
         counts, cells = settings.counts(self.parts), self.cells(settings.quick)
         runs = [
@@ -139,7 +141,9 @@ class Study:
             return findings.close()
 
     def _preface(self, settings: Settings, counts: Mapping[str, int]) -> str:
-        listing = ", ".join(f"{part} {n} (in full {self.parts[part]})" for part, n in counts.items())
+        listing = ", ".join(
+            f"{part} {n} (in full {self.parts[part]})" for part, n in counts.items()
+        )
         text = f"Seed {settings.seed}. Runs for each cell: {listing}."
         if settings.cap:
             text += f" Each run is capped at {settings.cap:,} evaluations."

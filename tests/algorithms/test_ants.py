@@ -11,7 +11,9 @@ from rro_ng.algorithms.nest import Nest, fitness, roulette
 
 def nest(workers, values, queen=0.0, value=1.0, landmarks=(100.0,)):
     """A nest on a line, with one male at 10."""
-    made = Nest(np.array([[queen], [10.0]]), np.array([value, 99]), 1, np.ones(1), np.random.default_rng(0))
+    made = Nest(
+        np.array([[queen], [10.0]]), np.array([value, 99]), 1, np.ones(1), np.random.default_rng(0)
+    )
     made.workers, made.values = np.array(workers, float)[:, None], np.array(values, float)
     made.ages, made.stale = np.zeros(len(values), int), np.zeros(len(landmarks), int)
     made.landmarks = np.array(landmarks)[:, None]
@@ -88,7 +90,10 @@ def test_a_young_queen_replaces_dies_or_founds_a_nest():
 
 
 def test_workers_hatch_until_their_lifetimes_balance_and_nests_stay_capped():
-    sizes = [len(b) for b in batches(rro_ng.create("AntLifeCycle", [(-5, 5)] * 9, 0, threshold=1), bowl, 26)]
+    sizes = [
+        len(b)
+        for b in batches(rro_ng.create("AntLifeCycle", [(-5, 5)] * 9, 0, threshold=1), bowl, 26)
+    ]
     assert sizes[:2] == [100, 5 * 40] and set(sizes[2::2]) == {5 * 10}
     assert sizes[3::2] == [5 * (20 + 10 * n) for n in range(1, 11)] + [500, 500]
     ants = rro_ng.create("AntLifeCycle", [(-5, 5)] * 9, 0, threshold=0)

@@ -50,7 +50,9 @@ def in_unit_cube(objective, bounds):
 
 @settings(max_examples=20)
 @problems
-def test_points_are_in_the_box_and_the_best_is_the_best(name, bounds, objective, size, workers, seed):
+def test_points_are_in_the_box_and_the_best_is_the_best(
+    name, bounds, objective, size, workers, seed
+):
     fun, (low, high) = in_unit_cube(objective, bounds), np.array(bounds, dtype=float).T
     optimizer = rro_ng.create(name, bounds, seed, 300, workers, **small(name, size))
     lowest, count = np.inf, 0
@@ -72,7 +74,9 @@ def test_points_are_in_the_box_and_the_best_is_the_best(name, bounds, objective,
 @problems
 def test_cutting_saving_and_spares_change_nothing(name, bounds, objective, size, workers, seed):
     fun, cuts = in_unit_cube(objective, bounds), np.random.default_rng(seed)
-    whole, cut = (rro_ng.create(name, bounds, seed, 200, workers, **small(name, size)) for _ in "ab")
+    whole, cut = (
+        rro_ng.create(name, bounds, seed, 200, workers, **small(name, size)) for _ in "ab"
+    )
     expected, seen = np.vstack(batches(whole, fun, 12)), []
     while cut.evaluations < len(expected):
         limit = int(cuts.integers(1, 30))

@@ -58,7 +58,9 @@ def test_table_3s_stop_probabilities():
 
 def perception_offsets(name, bounds=BOX):
     """From positions far enough inside the box that nothing was clipped."""
-    steps = [b for seed in range(6) for b in batches(rro_ng.create(name, bounds, seed), flat, 11)[1:]]
+    steps = [
+        b for seed in range(6) for b in batches(rro_ng.create(name, bounds, seed), flat, 11)[1:]
+    ]
     by_raven = np.vstack(steps).reshape(-1, 11, 4) / (np.array(bounds)[:, 1] / 5)
     inner = by_raven[(abs(by_raven[:, 0]) < 5 - 2 * RADIUS).all(axis=1)]
     return (inner[:, 1:] - inner[:, :1]).reshape(-1, 4)
@@ -181,13 +183,17 @@ def halsema_algorithm_2(rng, count, days, stop):
 def test_the_machine_agrees_with_a_loop_transcription_in_distribution():
     def machine(seed, **changes):
         settings = {"population": 5, "steps": 3, "perceptions": 2, "follower_share": 0.4}
-        ravens = rro_ng.create("RRO", BOX[:2], seed, **settings | {"stop_probability": 0.3} | changes)
+        ravens = rro_ng.create(
+            "RRO", BOX[:2], seed, **settings | {"stop_probability": 0.3} | changes
+        )
         while ravens.iteration < 3:
             ravens.tell(bowl(ravens.ask()))
         return ravens._memory.values.mean(), ravens.best_f, ravens.evaluations
 
     def agreement(**changes):
-        return stats.ks_2samp(loops, [machine(s, **changes) for s in range(400)], method="asymp").pvalue.min()
+        return stats.ks_2samp(
+            loops, [machine(s, **changes) for s in range(400)], method="asymp"
+        ).pvalue.min()
 
     loops = [halsema_algorithm_2(np.random.default_rng(seed), 5, 3, 0.3) for seed in range(400)]
     assert agreement() > 0.005

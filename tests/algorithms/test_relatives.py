@@ -79,7 +79,11 @@ def test_constriction_pso_follows_the_best_of_a_ring():
 
 def test_de_mutates_the_best_crosses_one_coordinate_at_least_and_keeps_ties():
     x = [[0, 0], [2, 4], [10, 20]]
-    assert started("BestOneDE", x, [3, 1, 2], Fixed(0.4)).ask().tolist() == [[-2, -4], [7, 14], [1, 2]]
+    assert started("BestOneDE", x, [3, 1, 2], Fixed(0.4)).ask().tolist() == [
+        [-2, -4],
+        [7, 14],
+        [1, 2],
+    ]
     evolution = started("BestOneDE", x, [3, 1, 2], Fixed(0.6))
     assert evolution.ask().tolist() == [[-2, 0], [7, 4], [1, 20]]
     evolution.tell([3, 1.5, 0])
@@ -87,8 +91,15 @@ def test_de_mutates_the_best_crosses_one_coordinate_at_least_and_keeps_ties():
 
 
 def test_des_difference_is_between_two_other_members():
-    points = [started("BestOneDE", [[0], [1], [10]], [0, 1, 2], np.random.default_rng(s), WIDE[:1]).ask() for s in range(30)]
-    assert [set(member) for member in np.hstack(points).tolist()] == [{-4.5, 4.5}, {-5, 5}, {-0.5, 0.5}]
+    points = [
+        started("BestOneDE", [[0], [1], [10]], [0, 1, 2], np.random.default_rng(s), WIDE[:1]).ask()
+        for s in range(30)
+    ]
+    assert [set(member) for member in np.hstack(points).tolist()] == [
+        {-4.5, 4.5},
+        {-5, 5},
+        {-0.5, 0.5},
+    ]
 
 
 def test_the_gas_mutation_is_cauchy_and_anneals():

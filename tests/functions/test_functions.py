@@ -35,10 +35,17 @@ def penalized_2(x):
 AS_PRINTED = {
     "sphere": lambda x: sum(x**2),
     "dejong": lambda x: sum(x**2),
-    "griewank": lambda x: 1 + sum(x**2) / 4000 - math.prod(cos(v / i**0.5) for i, v in enumerate(x, 1)),
+    "griewank": lambda x: (
+        1 + sum(x**2) / 4000 - math.prod(cos(v / i**0.5) for i, v in enumerate(x, 1))
+    ),
     "rastrigin": lambda x: 10 * len(x) + sum(v * v - 10 * cos(2 * PI * v) for v in x),
     "rosenbrock": optimize.rosen,
-    "ackley": lambda x: 20 + math.e - 20 * math.exp(-0.2 * np.mean(x**2) ** 0.5) - math.exp(np.mean(np.cos(2 * PI * x))),
+    "ackley": lambda x: (
+        20
+        + math.e
+        - 20 * math.exp(-0.2 * np.mean(x**2) ** 0.5)
+        - math.exp(np.mean(np.cos(2 * PI * x)))
+    ),
     "schwefel_1_2": lambda x: sum(sum(x[: i + 1]) ** 2 for i in range(len(x))),
     "schwefel_2_21": lambda x: max(abs(x)),
     "schwefel_2_22": lambda x: sum(abs(x)) + math.prod(abs(x)),

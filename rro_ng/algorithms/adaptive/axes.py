@@ -7,39 +7,38 @@ gentlest parabola could hide a new best (Swarzberg, Seront and Bersini).
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...box import Box
 from .party import EPS, Party, parabola
 
-_TESTS = 2
-MOST = 300
-PAT = 40
-TOL = 1e-3
-EVERY = 3
+#: A batch has D x D numbers.
+UP_TO = 1000
+SWAPS = 6  # points
+#: Places on an axis: the most, and how many without a gain end the search.
+_MOST_PLACES, _PATIENCE = 300, 40
 
 
 def swaps(rng: np.random.Generator, one: Floats, other: Floats) -> Floats:
     """`one`, `other`, and pairs of points in which they have swapped half of their coordinates."""
     points = [one, other]
-    for _ in range(_TESTS):
+    for _ in range(SWAPS // 2 - 1):
         swapped = rng.permutation(len(one)) % 2 == 0
         points += [np.where(swapped, other, one), np.where(swapped, one, other)]
     return np.array(points)
 
 
 def looks_separable(values: Floats) -> bool:
-    """In a sum over coordinates, every pair from `swaps` has the same total."""
+    """In a sum over coordinates, every pair from `swaps` has the same total. Near is enough."""
     with np.errstate(all="ignore"):
         totals = (values / 2).reshape(-1, 2).sum(axis=1)
-        return bool(np.ptp(totals) < TOL * np.ptp(values / 2))
+        return bool(np.ptp(totals) < 1e-3 * np.ptp(values / 2))
 
 
 class AxisSearch(Party):
     """Every flight changes one coordinate of a base point, which takes up each axis's gains."""
 
-    def __init__(self, kind: str, window: Box, start: Floats, value: float, most: int) -> None:
+    def __init__(self, kind: str, window: Box, start: Floats, value: float) -> None:
         super().__init__(kind, window, start, value)
-        self._most = most
         self._base, self._height = start.copy(), value
         self._places: Floats = start[:, None].copy()  # (D, m), each row sorted
         self._rises: Floats = np.zeros_like(self._places)  # over the base's value, halved
@@ -70,29 +69,14 @@ class AxisSearch(Party):
         y = y - y.min(axis=1, keepdims=True)
         unit = y.max(axis=1, keepdims=True) + 1e-320
         y /= unit
-        margin = np.maximum(4 * EPS * abs(self._height) / unit, 1e-20)
-        widths = np.diff(x, axis=1)
-        roots = np.sqrt(y + np.maximum(margin, MARG * np.median(y, axis=1, keepdims=True)))
-        ease = widths / (roots[:, 1:] + roots[:, :-1])
-        rows = np.arange(len(x))[:, None]
-        easiest = np.argsort(-ease, axis=1, kind="stable")[:, :each]
-        places = x[rows, easiest] + widths[rows, easiest] * rng.uniform(0.45, 0.55, easiest.shape)
-        if each > 1 or self._rounds % EVERY:
-            triples = [np.stack([a[:, :-2], a[:, 1:-1], a[:, 2:]]) for a in (x, y)]
-            bottoms, gains = parabola(*triples)
-            valley = (triples[1][1] <= triples[1]).all(axis=0) & np.isfinite(bottoms)
-            depth = np.where(valley, triples[1][1] - gains, np.inf)
-            best = depth.argmin(axis=1)[:, None]
-            places[:, -1:] = np.where(depth[rows, best] < -margin, bottoms[rows, best], places[:, -1:])
-        if each > 2 or self._rounds % EVERY == 2:
-            # Parabolas creep when one side of the best point stays far off. Bring it nearer.
-            best = y.argmin(axis=1)[:, None]
-            left, right = widths[rows, np.maximum(best - 1, 0)], widths[rows, np.minimum(best, widths.shape[1] - 1)]
-            lopsided = (left > LOP * right) | (right > LOP * left)
-            lopsided &= np.maximum(y[rows, np.maximum(best - 1, 0)], y[rows, np.minimum(best + 1, widths.shape[1])]) > 100 * margin
-            nearer = x[rows, best] + np.sign(right - left) * np.sqrt(left * right)
-            places[:, :1] = np.where(lopsided, nearer, places[:, :1])
-        return np.asarray(places)
+        rounding = np.maximum(4 * EPS * abs(self._height) / unit, 1e-20)
+        # The three kinds of step take turns, unless there is room for them all.
+        places, turn = _splits(x, y, rounding, each, rng), self._rounds % 3
+        if each > 1 or turn:
+            places[:, -1:] = _bottoms(x, y, rounding, places[:, -1:])
+        if each > 2 or turn == 2:
+            places[:, :1] = _closings(x, y, rounding, places[:, :1])
+        return places
 
     def _learn(self, points: Floats, values: Floats, lost: Mask, record: float) -> None:
         if self._rebasing:
@@ -108,8 +92,8 @@ class AxisSearch(Party):
         tried = self._places.shape[1]
         if (rises < -1e3 * EPS * abs(self._height)).any():
             self._last_leap = tried
-        idle = tried - self._last_leap > max(PAT, self._last_leap / 2)
-        self.done = idle or tried > MOST or self.evaluations > self._most or self.value == -np.inf
+        idle = tried - self._last_leap > max(_PATIENCE, self._last_leap / 2)
+        self.done = idle or tried > _MOST_PLACES or self.value == -np.inf
 
     def _rebase(self, point: Floats, value: float, lost: bool) -> None:
         """Move the base to the best place on every axis at once."""
@@ -123,5 +107,35 @@ class AxisSearch(Party):
             self._rises = np.maximum(self._rises, 1e-320) * (self._places != self._base[:, None])
 
 
-MARG = 1e-3
-LOP = 5
+def _pick(array: Floats, columns: Ints) -> Floats:
+    return np.take_along_axis(array, columns.clip(0, array.shape[1] - 1), axis=1)
+
+
+def _splits(x: Floats, y: Floats, rounding: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """STEP: near the middles of the `count` most promising intervals of each row.
+
+    `x` is `(D, m)` and sorted, and `y` holds its values, from 0 to 1 in each row.
+    """
+    widths = np.diff(x, axis=1)
+    roots = np.sqrt(y + np.maximum(rounding, 1e-3 * np.median(y, axis=1, keepdims=True)))
+    easiest = np.argsort((roots[:, 1:] + roots[:, :-1]) / widths, axis=1, kind="stable")[:, :count]
+    return _pick(x, easiest) + _pick(widths, easiest) * rng.uniform(0.45, 0.55, easiest.shape)
+
+
+def _bottoms(x: Floats, y: Floats, rounding: Floats, otherwise: Floats) -> Floats:
+    """Brent: the bottom of each row's deepest parabola, if that promises a new best."""
+    xs, ys = (np.stack([a[:, :-2], a[:, 1:-1], a[:, 2:]]) for a in (x, y))
+    bottoms, gains = parabola(xs, ys)
+    depths = np.where((ys[1] <= ys).all(axis=0) & np.isfinite(bottoms), ys[1] - gains, np.inf)
+    deepest = depths.argmin(axis=1, keepdims=True)
+    return np.where(_pick(depths, deepest) < -rounding, _pick(bottoms, deepest), otherwise)
+
+
+def _closings(x: Floats, y: Floats, rounding: Floats, otherwise: Floats) -> Floats:
+    """Parabolas creep while one neighbour of the best point stays far off. Bring that nearer."""
+    best, widths = y.argmin(axis=1, keepdims=True), np.diff(x, axis=1)
+    left, right = _pick(widths, best - 1), _pick(widths, best)
+    lopsided = np.maximum(left, right) > 5 * np.minimum(left, right)
+    lopsided &= np.maximum(_pick(y, best - 1), _pick(y, best + 1)) > 100 * rounding
+    nearer = _pick(x, best) + np.sign(right - left) * np.sqrt(left * right)
+    return np.where(lopsided, nearer, otherwise)

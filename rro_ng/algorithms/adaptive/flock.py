@@ -14,16 +14,11 @@ from .radius import Radius
 from .shape import Shape
 from .stall import Watch, exhausted
 
-ORTH = 1
-GOOD = 0.2
-SAME = 1e-3
-MIRROR = 0
-
 
 def perceptions(rng: np.random.Generator, count: int, dimension: int) -> Floats:
     """`(count, D)` standard normal points, orthogonal in groups of D (Wang, Emmerich and Back)."""
     normal = rng.standard_normal((count, dimension))
-    if ORTH and dimension > 1:
+    if dimension > 1:
         size = min(count, dimension)
         groups = normal[: count // size * size].reshape(-1, size, dimension)
         q, r = np.linalg.qr(groups.transpose(0, 2, 1))
@@ -51,7 +46,6 @@ class Flock(Party):
         self._params = params
         self._model = Model(len(start))
         self._watch = Watch(len(start), population)
-        self._flown, self._same = np.inf, 0
         self._flights = 0  # the leading points of the batch that the model chose
         self._inside: Mask = np.zeros(0, dtype=bool)
         self._guest: Floats | None = None
@@ -93,13 +87,7 @@ class Flock(Party):
 
     def _learn(self, points: Floats, values: Floats, lost: Mask, record: float) -> None:
         if self._flights and not lost[0]:
-            beaten_by = np.count_nonzero(values[self._flights :] <= values[: self._flights].min())
-            self._model.judge(bool(beaten_by <= GOOD * len(values)))
-            flown = float(values[: self._flights].min())
-            others = float(np.median(values[self._flights :])) - flown
-            same = not beaten_by and abs(flown - self._flown) < SAME * others
-            self._same = self._same + 1 if same else 0
-            self._flown = flown
+            self._model.judge(float(values[: self._flights].min()), values[self._flights :])
         inside = self._inside
         if lost.any():
             points, values, inside = points[~lost], values[~lost], inside[~lost]
@@ -118,9 +106,10 @@ class Flock(Party):
         if self._params.adapt_radius and ranked[0] == ranked[3 * len(ranked) // 4]:
             self.radius.size *= 1.5  # a plateau: look further
         # No use in a radius beyond the limits, nor in one of zero.
-        self.radius.size *= min(max(self.reach, 1e-100), float(self.limits.width.max()) or 1) / self.reach
-        stalled = self._watch.stalled(ranked, record, self.reach)
-        self.done = self._params.restarts and (stalled or self._same >= 3 or exhausted(self.roost, self.reach))
+        reach, widest = self.reach, float(self.limits.width.max())
+        self.radius.size *= max(min(reach, widest), 1e-100) / reach
+        stalled = self._watch.stalled(ranked, record, self.reach) or self._model.settled
+        self.done = self._params.restarts and (stalled or exhausted(self.roost, self.reach))
 
     def _adapt(self, points: Floats, inside: Mask, feasible: int) -> None:
         """`points` are sorted best first, and those after the first `feasible` have no value."""

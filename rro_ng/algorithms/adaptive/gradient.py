@@ -15,13 +15,8 @@ from .party import EPS, Party, parabola
 
 #: Each step solves D x D systems, and needs D evaluations.
 UP_TO = 1000
-REL = 1e-4
-GAIN = 0.1
-FIRST = 0.1
-GAP = 10.0
-ROUGH = 6
-ITER = 10
-NOISE = 100
+#: The most flight lengths that are worth trying in one batch, and the most batches for a step.
+_MOST_LENGTHS, _MOST_ROUNDS = 8, 8
 
 
 class Descent(Party):
@@ -33,22 +28,20 @@ class Descent(Party):
         limits: Box,
         start: Floats,
         value: float,
-        most: int,
         stride: float = 0.0,
     ) -> None:
         """`value` is that of `start`, or `inf` if unknown. `stride` is the first flight's length."""
         super().__init__(kind, limits, start, value)
         n = len(start)
-        self._most = most
+        self._most = (n + 3) * (40 + 10 * n)  # evaluations, for a crawl that never quite stalls
         self._here, self._height = start.copy(), value
         self._unit = 0.0
-        self._stride = stride or FIRST * math.sqrt(n)
+        self._stride = stride or 0.3 * math.sqrt(n)
         self.hessian: Floats = np.eye(n)
         self._gradient: Floats = np.zeros(n)
         self._step: Floats = np.zeros(n)  # the last one taken, or while flying the one being tried
         self._span = 1e-6  # of the perceptions, under `hessian`
         self.steps_taken = 0
-        self._rough = 0.0
         self._gains: list[float] = []
         self._lengths: Floats = np.empty(0)  # of the flights tried, sorted; none while perceiving
         self._heights: Floats = np.empty(0)
@@ -64,9 +57,8 @@ class Descent(Party):
         if not len(self._lengths):
             return self.limits.clip(self._here + self._probes[np.isnan(self._rises)])
         if room > 1:  # several lengths at once, spread around the one most wanted
-            spread = 2.0 ** (np.arange(room) // 2 + 1) ** 1.3 if not self._rounds else 1.3 ** (np.arange(room) // 2 + 1)
-            spread[1::2] **= -1
-            self._trying = self._trying[0] * np.append(1, 1 / spread[: min(room, 8) - 1])
+            powers = np.array([0, -1, 1, -2.5, 2.5, -4, 4, -6])[: min(room, _MOST_LENGTHS)]
+            self._trying = self._trying[0] * (1.3 if self._rounds else 2.0) ** powers
         return self.limits.clip(self._here + self._trying[:, None] * self._step)
 
     def _learn(self, points: Floats, values: Floats, lost: Mask, record: float) -> None:
@@ -95,7 +87,9 @@ class Descent(Party):
             probes[free] = self._span * np.linalg.inv(np.linalg.cholesky(self.hessian[free]))
         # None so short that rounding swallows it.
         least = 64 * np.spacing(np.abs(here))
-        probes *= np.maximum(1, 1 / (np.abs(probes) / np.maximum(least, 1e-30)).max(axis=1))[:, None]
+        probes *= np.maximum(1, 1 / (np.abs(probes) / np.maximum(least, 1e-30)).max(axis=1))[
+            :, None
+        ]
         self._probes, self._rises = probes, np.full(len(here), np.nan)
         self._lengths, self._rounds = np.empty(0), 0
 
@@ -137,8 +131,8 @@ class Descent(Party):
         if found <= 0:
             share = 0.8 * expected / (expected - found)
             change, found = share * change + (1 - share) * pushed, 0.2 * expected
-        elif (self.steps_taken == 1 and SC0) or (SC and found < expected):
-            ratio = (found / expected) ** (1 if self.steps_taken == 1 else SC)
+        elif found < expected:  # BFGS is slow to unlearn a curvature that is too high (Al-Baali)
+            ratio = (found / expected) ** (1 if self.steps_taken == 1 else 0.5)
             self.hessian *= ratio
             pushed, expected = pushed * ratio, expected * ratio
         self.hessian += np.outer(change, change / found) - np.outer(pushed, pushed / expected)
@@ -153,7 +147,9 @@ class Descent(Party):
                 break
             held |= blocked
             step = np.zeros(len(held))
-            step[~held] = np.linalg.solve(self.hessian[np.ix_(~held, ~held)], -self._gradient[~held])
+            step[~held] = np.linalg.solve(
+                self.hessian[np.ix_(~held, ~held)], -self._gradient[~held]
+            )
         return step
 
     def _take_flights(self, values: Floats, record: float) -> None:
@@ -164,8 +160,8 @@ class Descent(Party):
         best, slope = int(rises.argmin()), float(self._gradient @ self._step)
         length, gain = _next_length(lengths, rises, slope)
         patient = len(values) == 1 or not best or (best == len(lengths) - 1)
-        worth = gain > GAIN * -rises[best] * min(1, 5 / len(self._here))
-        if self._rounds < 8 and patient and (not best or worth):
+        worth = gain > 0.1 * -rises[best] * min(1, 5 / len(self._here))
+        if self._rounds < _MOST_ROUNDS and patient and (not best or worth):
             self._trying = np.array([length])
         elif best:
             self._land(float(lengths[best]), float(self._heights[best]), slope, record)
@@ -180,17 +176,16 @@ class Descent(Party):
         self.steps_taken += 1
         self._gains = [*self._gains[-2 - len(there) // 4 :], gain]
         rounding = EPS * abs(height) / self._unit
-        hopeless = (height / 2 - record / 2) / self._unit > GAP * sum(self._gains)
-        self.done = gain < 4 * rounding or self._stride < 1e-20 or (hopeless and self.steps_taken > 2)
-        self._span = max(REL * math.sqrt(min(gain, -slope)), NOISE * math.sqrt(rounding))
+        hopeless = (height / 2 - record / 2) / self._unit > 10 * sum(self._gains)
+        self.done = (
+            gain < 4 * rounding or self._stride < 1e-20 or (hopeless and self.steps_taken > 2)
+        )
+        # Far shorter than a step, yet long enough to stand clear of rounding.
+        self._span = max(1e-4 * math.sqrt(min(gain, -slope)), 100 * math.sqrt(rounding))
         self.done |= not 0 < self._span < math.inf
         if not self.done:
             self._aim()
             self.done = not np.isfinite(self._probes).all()
-
-
-SC0 = 1
-SC = 0.0
 
 
 def _next_length(lengths: Floats, rises: Floats, slope: float) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """The ask/tell machine: it fills each batch from the parties that are out."""
 
+import math
+
 import numpy as np
 
 from ...arrays import Floats, Mask
@@ -11,8 +13,6 @@ from .flock import Flock
 from .parameters import AdaptiveParameters
 from .party import Party
 from .restarts import DESCENTS, FLOCKS, Planner, usual_population
-
-LANE = 4
 
 
 class AdaptiveRavens(Optimizer[AdaptiveParameters]):
@@ -28,10 +28,12 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
         self._scale = np.where(home.width > 0, home.width, np.maximum(1, np.abs(home.low)))
         self._limits = self._scaled(self._box)
         self._start = self._first_points(max(1, len(self._x0))) / self._scale
-        self._planner = Planner(self._limits, self._scaled(home), self._start[0].copy(), self.params)
+        self._planner = Planner(
+            self._limits, self._scaled(home), self._start[0].copy(), self.params
+        )
         self._flock: Flock | None = None
         self._loners: list[Party] = []
-        self._errands: list[str] = []  # what lone ravens do first, once each
+        self._errands: list[str] = []  # searches from the record, which go before all others
         self._sent: Floats = np.empty((0, n))
         self._sizes: list[int] = []  # of each party's part of the batch
 
@@ -55,14 +57,14 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
             return
         start, planner = 0, self._planner
         for party, size in zip([*self._loners, self._flock], self._sizes, strict=False):
-            assert party is not None
             own = slice(start, start := start + size)
-            planner.note(self._sent[own], values[own], party.kind)
+            planner.note(self._sent[own], values[own], party.kind if party else "")
+            if party is None:
+                continue
             with one_blas_thread():
                 party.absorb(self._sent[own], values[own], lost[own], planner.value)
-            if party.done:
-                if planner.retire(party) and planner.descends and party is self._flock:
-                    self._errands.append("descend")
+            if party.done and planner.retire(party) and party is self._flock and planner.descends:
+                self._errands.append("descend")  # to polish the flock's find
         self._loners = [party for party in self._loners if not party.done]
         if self._flock is not None and self._flock.done:
             self._flock = None
@@ -77,7 +79,7 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
 
     @property
     def _tests_axes(self) -> bool:
-        return self.params.axis_flights and 1 < self._box.dimension <= 1000
+        return self.params.axis_flights and 1 < self._box.dimension <= axes.UP_TO
 
     def _plan_errands(self, values: Floats) -> None:
         given = len(self._start)
@@ -85,66 +87,72 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
         first = values[:given].argmin() if len(self._x0) else values.argmin()
         self._start = self._sent[[first]]
         one_axis = self.params.axis_flights and self._box.dimension == 1
-        if one_axis or (self._tests_axes and axes.looks_separable(values[given - 1 :][:6])):
+        if one_axis or (
+            self._tests_axes and axes.looks_separable(values[given - 1 :][: axes.SWAPS])
+        ):
             self._errands.append("axes")
         if self._planner.descends:
             self._errands.append("descend")
 
     def _gather(self) -> list[Floats]:
-        planner, n, workers = self._planner, self._box.dimension, self.workers
-        left = (self.budget or np.inf) - self.evaluations
-        planner.left = left if left > 0 else np.inf
+        """Each lone raven's points, then the flock's or spare ones, up to a multiple of `workers`."""
+        n, workers = self._box.dimension, self.workers
+        left = (self.budget or 0) - self.evaluations
+        # With no budget, or past it, plan to go on for as long again.
+        self._planner.left = left if left > 0 else max(self.evaluations, 500 * n)
         together = workers >= n + usual_population(n)
         if together:
-            self._send_out_together(max(1 + bool(self._errands), workers // (LANE * (n + 4))))
+            self._send_out_together(max(1 + bool(self._errands), workers // (4 * (n + 4))))
         elif not self._loners and self._flock is None:
             self._send_out_one()
         room = workers // (2 * len(self._loners)) if together and self._loners else workers
         parts = [party.propose(self._rng, room) for party in self._loners]
+        taken = sum(map(len, parts))
         if self._flock is not None:
-            taken = sum(map(len, parts))
-            least = usual_population(n) if together else self._flock.population
+            least = self._flock.population
             parts.append(self._flock.propose(self._rng, least + -(taken + least) % workers))
+        elif taken % workers:
+            parts.append(self._around(self._rng, -taken % workers))
         return parts
 
     def _send_out_one(self) -> None:
         planner = self._planner
         if self._run_errand():
             return
-        kinds = FLOCKS + (DESCENTS if planner.descends else ())
-        kind = planner.next_kind(kinds)
+        kind = planner.next_kind(FLOCKS + (DESCENTS if planner.descends else ()))
         if kind in FLOCKS:
-            self._flock = planner.flock(kind, self._rng, self._start[0])
+            self._flock = planner.flock(kind, self._rng, self._start[0], self.workers)
         else:
             self._loners.append(planner.descent(kind, self._rng))
 
-    def _send_out_together(self, lanes: int) -> None:
+    def _send_out_together(self, loners: int) -> None:
         planner = self._planner
         if self._flock is None:
-            self._flock = planner.flock(planner.next_kind(FLOCKS), self._rng, self._start[0])
-        while len(self._loners) < lanes:
+            kind = planner.next_kind(FLOCKS)
+            self._flock = planner.flock(kind, self._rng, self._start[0], self.workers // 3)
+        while len(self._loners) < loners:
             if not self._run_errand():
                 if not (planner.descends and self.params.restarts):
                     break
                 self._loners.append(planner.descent(planner.next_kind(DESCENTS), self._rng))
 
     def _run_errand(self) -> bool:
-        planner = self._planner
-        if not (self._errands and np.isfinite(planner.value)):
-            return False
-        errand = self._errands.pop(0)
-        self._loners.append(planner.axis_search() if errand == "axes" else planner.first_descent())
-        return True
+        ready = bool(self._errands) and math.isfinite(self._planner.value)
+        if ready:
+            self._loners.append(self._planner.errand(self._errands.pop(0)))
+        return ready
 
-    def _spare(self, rng: np.random.Generator, count: int) -> Floats:
-        """More perceptions of the flock. With none out, points at all scales around the best."""
+    def _around(self, rng: np.random.Generator, count: int) -> Floats:
+        """More perceptions of the flock. With none out, points at all scales around the record."""
         normal = rng.standard_normal((count, self._box.dimension))
         if self._flock is not None:
-            with one_blas_thread():
-                points = self._flock.sample(normal)
-        else:
-            points = self._planner.point + normal * 10 ** rng.uniform(-3, -0.5, (count, 1))
-        return self._limits.clip(points) * self._scale
+            return self._limits.clip(self._flock.sample(normal))
+        sizes = 10 ** rng.uniform(-3, -0.5, (count, 1))
+        return self._limits.clip(self._planner.point + normal * sizes)
+
+    def _spare(self, rng: np.random.Generator, count: int) -> Floats:
+        with one_blas_thread():
+            return self._around(rng, count) * self._scale
 
     def _adopt(self, points: Floats, values: Floats) -> None:
         self._planner.note(points / self._scale, values)

@@ -14,10 +14,7 @@ from .shape import Shape
 
 #: A fit costs the cube of this. The full quadratic fits up to D = 23, and the diagonal to 149.
 MOST_COEFFICIENTS = 300
-KEEP = 1.5
-PAUSE = 2.0
-MAXP = 30
-REACH = 2.0
+_LONGEST_REST = 30  # generations
 
 
 @functools.cache
@@ -77,12 +74,19 @@ class Model(Stateful):
         self._values: Floats = np.empty(0)
         self._failures = 0
         self._rest = 0
+        self._last = np.inf  # the value of the last flight
+        self._repeats = 0
+
+    @property
+    def settled(self) -> bool:
+        """Whether flights keep finding one value, the best around: the flock can gain no more."""
+        return self._repeats >= 3
 
     def remember(self, points: Floats, values: Floats) -> None:
         """Keep the latest finite results: at least these, and enough for the richest form."""
         if sizes := _sizes(points.shape[1]):
             finite = np.isfinite(values)
-            keep = min(max(int(KEEP * sizes[-1]) + 2, len(values)), 4 * MOST_COEFFICIENTS)
+            keep = min(max(int(1.5 * sizes[-1]) + 2, len(values)), 4 * MOST_COEFFICIENTS)
             self._points = np.concatenate([self._points, points[finite]])[-keep:]
             self._values = np.concatenate([self._values, values[finite]])[-keep:]
 
@@ -97,11 +101,15 @@ class Model(Stateful):
             z = shape.whiten(self._points[-keep:] - roost) / radius
             try:
                 gradient, hessian = fit(z, self._values[-keep:], sizes[-1])
-                step = descend(gradient, hessian, REACH * math.sqrt(len(roost)))
+                step = descend(gradient, hessian, 2 * math.sqrt(len(roost)))
             except np.linalg.LinAlgError:
                 return None
             return step if step @ step < 1e100 else None
 
-    def judge(self, succeeded: bool) -> None:
-        self._failures = 0 if succeeded else self._failures + 1
-        self._rest = min(MAXP, int(PAUSE * (self._failures - 1)))
+    def judge(self, flown: float, perceived: Floats) -> None:
+        """A flight succeeds if its value is in the best fifth of its batch."""
+        beaten_by = np.count_nonzero(perceived <= flown)
+        self._failures = 0 if beaten_by <= (len(perceived) + 1) / 5 else self._failures + 1
+        same = not beaten_by and abs(flown - self._last) < 1e-3 * (np.median(perceived) - flown)
+        self._repeats, self._last = self._repeats + 1 if same and flown < np.inf else 0, flown
+        self._rest = min(_LONGEST_REST, 2 * (self._failures - 1))

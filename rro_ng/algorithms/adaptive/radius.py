@@ -7,8 +7,6 @@ import numpy as np
 from ...arrays import Floats
 from ...state import Stateful
 
-DAMP = 1.0
-
 
 class Radius(Stateful):
     """It grows while the roost's steps point one way, and shrinks while they cancel."""
@@ -23,7 +21,7 @@ class Radius(Stateful):
         """`step` is the roost's, in units in which perceptions are standard normal."""
         n = len(step)
         rate = (mass + 2) / (n + mass + 3)
-        damping = DAMP * (1 + rate + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1))
+        damping = 1 + rate + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1)
         self._path = (1 - rate) * self._path + math.sqrt(rate * (2 - rate) * mass) * step
         self._variance += rate * (2 - rate) * (1 - self._variance)
         squared = float(self._path @ self._path)

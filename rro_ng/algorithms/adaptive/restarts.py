@@ -14,16 +14,12 @@ from .gradient import Descent
 from .parameters import AdaptiveParameters
 from .party import Party
 
-SH = {"wide": 1.0, "small": 0.3, "near": 0.3, "drop": 0.2, "hop": 0.15}
-BOOST = 3.0
-FIRSTPOP = 3
-GROW = 2.0
-R0 = 0.25
-GENS = 1.0
+#: Each kind's share of the evaluations. Flocks are "wide" (larger each time, over the whole box),
+#: "small" (anywhere) or "near" (at the record). Descents "drop" in anywhere or "hop" from the record.
+SHARES = {"wide": 1.0, "small": 0.4, "near": 0.4, "drop": 0.3, "hop": 0.25}
 FLOCKS, DESCENTS = ("wide", "small", "near"), ("drop", "hop")
-ITER = 10
-NEAR = (-2.0, -1.0)
-HOP = (-2.0, -0.7)
+_CHAMPIONS_BONUS = 3.0
+_WIDE_RADIUS = 0.25
 
 
 def usual_population(dimension: int) -> int:
@@ -38,7 +34,7 @@ class Planner(Stateful):
         self.point, self.value = start, math.inf
         self.left = math.inf  # of the budget
         self._limits, self._home, self._params = limits, home, params
-        self._spent = dict.fromkeys(SH, 0.0)
+        self._spent = dict.fromkeys(SHARES, 0.0)
         self._champion = ""
         self._settled = math.inf  # the record when the last party ended
         self._wide_flocks = 0
@@ -55,18 +51,20 @@ class Planner(Stateful):
             self.point, self.value = points[best].copy(), float(values[best])
 
     def retire(self, party: Party) -> bool:
+        """Close a party's account, and say whether it found something new."""
         gain = self._settled - party.value
         self._settled = min(self._settled, party.value)
-        if gain > 1e-11 * abs(party.value):
-            if party.kind in SH:
-                self._champion = party.kind
-            return True
-        return False
+        is_new = gain > 1e-11 * abs(party.value)
+        if is_new and party.kind in SHARES:
+            self._champion = party.kind
+        return is_new
 
     def next_kind(self, kinds: tuple[str, ...]) -> str:
+        """The first flock is a wide one."""
         if not self._wide_flocks and "wide" in kinds:
             return "wide"
-        return min(kinds, key=lambda k: self._spent[k] / (SH[k] * (BOOST if k == self._champion else 1)))
+        bonus = {self._champion: _CHAMPIONS_BONUS}
+        return min(kinds, key=lambda kind: self._spent[kind] / (SHARES[kind] * bonus.get(kind, 1)))
 
     def window(self) -> Box:
         """The starting box, moved along any axis on which the record has left it."""
@@ -75,41 +73,37 @@ class Planner(Stateful):
         shift = outside * (self.point - (home.low + home.high) / 2)
         return Box(limits.clip(home.low + shift), limits.clip(home.high + shift))
 
-    def first_descent(self) -> Descent:
-        return Descent("first", self._limits, self.point, self.value, self._descent_budget())
-
-    def axis_search(self) -> AxisSearch:
-        return AxisSearch("axes", self.window(), self.point, self.value, int(min(self.left, 1e15)))
+    def errand(self, kind: str) -> Party:
+        """A search from the record: along the "axes", or else a descent."""
+        if kind == "axes":
+            return AxisSearch(kind, self.window(), self.point, self.value)
+        return Descent(kind, self._limits, self.point, self.value)
 
     def descent(self, kind: str, rng: np.random.Generator) -> Descent:
         n = len(self.point)
         if kind == "drop":
-            return Descent(kind, self._limits, self.window().uniform(rng, 1)[0], np.inf, self._descent_budget())
-        size = 10 ** rng.uniform(*HOP)
-        moved = rng.permutation(n) < n ** rng.random()
-        start = self._limits.clip(self.point + moved * size * rng.standard_normal(n) * math.sqrt(math.sqrt(n / moved.sum())))
-        return Descent(kind, self._limits, start, np.inf, self._descent_budget(), size / 3)
+            return Descent(kind, self._limits, self.window().uniform(rng, 1)[0], np.inf)
+        # Basin hopping, on anything from one coordinate to all, and further on fewer.
+        size, moved = 10 ** rng.uniform(-2, -0.7), rng.permutation(n) < n ** rng.random()
+        hop = moved * rng.standard_normal(n) * (size * (n / moved.sum()) ** 0.25)
+        return Descent(kind, self._limits, self._limits.clip(self.point + hop), np.inf, size / 3)
 
-    def flock(self, kind: str, rng: np.random.Generator, first: Floats) -> Flock:
-        n = len(self.point)
-        population, start = usual_population(n), self.window().uniform(rng, 1)[0]
-        affordable = max(population, self.left / (GENS * (30 + 8 * n)))
+    def flock(self, kind: str, rng: np.random.Generator, first: Floats, least: int) -> Flock:
+        """`first` is the very first flock's roost, and `least` the smallest useful population."""
+        n, window = len(self.point), self.window()
+        usual, start = usual_population(n), window.uniform(rng, 1)[0]
+        wanted, radius = float(usual), _WIDE_RADIUS
+        generations = 30 + 8 * n  # that the budget must leave it
         if kind == "wide":
-            wanted = population * FIRSTPOP * GROW ** min(self._wide_flocks, 9)
-            population, radius = int(min(wanted, affordable, 2e6 / n + population)), R0
-            if not self._wide_flocks and (first == self.window().clip(first.copy())).all():
-                start = first
+            # Descents take care of smooth basins, so even the first flock is sized for rough ground.
+            wanted *= min(1 + math.sqrt(n), 6) * 2 ** min(self._wide_flocks, 9)
+            if not self._wide_flocks:
+                start, generations = window.clip(first.copy()), 3 * generations
             self._wide_flocks += 1
         elif kind == "small":
-            radius = R0 * 10 ** rng.uniform(-2, 0)
+            radius *= 10 ** rng.uniform(-2, 0)
         else:
-            start, radius = self.point, 10 ** rng.uniform(*NEAR)
-            population = int(min(affordable, population * 2 ** rng.uniform(0, NP)))
+            start, radius = self.point, 10 ** rng.uniform(-2, -1)
+            wanted *= 2 ** rng.uniform(0, 2)
+        population = max(usual, least, int(min(wanted, self.left / generations, 2e6 / n)))
         return Flock(kind, self._limits, start, radius, population, self._params)
-
-    def _descent_budget(self) -> int:
-        n = len(self.point)
-        return (n + 3) * (40 + ITER * n)
-
-
-NP = 2

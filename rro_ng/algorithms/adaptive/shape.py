@@ -14,8 +14,6 @@ from .roost import Weights
 
 #: Above this many dimensions only the axes' lengths are learned, at O(D) a point.
 FULL_UP_TO = 100
-R1 = 1.0
-RMU = 1.0
 
 
 class Shape(Stateful):
@@ -32,11 +30,6 @@ class Shape(Stateful):
         self._path: Floats = np.zeros(dimension)
         self._change = 0.0  # learned since the last decomposition
 
-    @property
-    def covariance(self) -> Floats:
-        """`(D, D)`."""
-        return self._covariance if self._full else np.diag(self._covariance)
-
     def stretch(self, normal: Floats) -> Floats:
         """Map `(n, D)` standard normal points into the shape."""
         return normal @ self._root if self._full else normal * self._root
@@ -44,10 +37,6 @@ class Shape(Stateful):
     def whiten(self, steps: Floats) -> Floats:
         """Undo `stretch`."""
         return steps @ self._inverse_root if self._full else steps * self._inverse_root
-
-    def take(self, covariance: Floats) -> None:
-        self._covariance = covariance.copy() if self._full else covariance.diagonal().copy()
-        self._decompose()
 
     def adapt(
         self, steps: Floats, normal: Floats, move: Floats, weights: Weights, trusted: Floats
@@ -57,8 +46,8 @@ class Shape(Stateful):
         n, mass, half = steps.shape[1], weights.mass, len(weights.better)
         speed = 1.0 if self._full else (n + 2) / 3
         path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n) if self._full else 2 / math.sqrt(n)
-        one = R1 * speed * 2 / ((n + 1.3) ** 2 + mass)
-        many = min(1 - one, RMU * speed * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
+        one = speed * 2 / ((n + 1.3) ** 2 + mass)
+        many = min(1 - one, speed * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
         self._path *= 1 - path_rate
         self._path += math.sqrt(path_rate * (2 - path_rate) * mass) * move
 

@@ -6,17 +6,15 @@ from ...arrays import Floats
 from ...state import Stateful
 from .party import EPS
 
-GAP = 1.0
-WIN = 0.6
-STAG = 4
-SMALL = 0.05
+#: A flock whose perceptions spread less than this share of the box has picked its basin.
+_SETTLING = 0.05
 
 
 class Watch(Stateful):
     """Follows each generation's best and median. No test depends on the values' scale."""
 
     def __init__(self, dimension: int, population: int) -> None:
-        self._window = int(WIN * (5 + 10 * dimension / population)) + 1
+        self._window = 4 + int(6 * dimension / population)
         self._bests: list[float] = []
         self._medians: list[float] = []
         self._flat = 0
@@ -24,7 +22,7 @@ class Watch(Stateful):
     def stalled(self, ranked: Floats, record: float, reach: float) -> bool:
         """Take a generation's sorted values. `reach` is the perceptions' widest deviation."""
         best, median = float(ranked[0]), float(ranked[len(ranked) // 2])
-        longest = 2 * STAG * self._window + 40
+        longest = 8 * self._window + 40
         self._bests = [*self._bests[1 - longest :], best]
         self._medians = [*self._medians[1 - longest :], median]
         rounding = 4 * EPS * abs(best)
@@ -36,7 +34,7 @@ class Watch(Stateful):
         lowest = min(self._bests[-self._window :])
         span = max(self._medians[-self._window :]) - lowest
         # Settling on something worse than the record: polishing it would be waste.
-        if span <= 25 * rounding or (reach < SMALL and lowest - record > GAP * span):
+        if span <= 25 * rounding or (reach < _SETTLING and lowest - record > span):
             return True
         return len(self._bests) == longest and all(
             _middle(history[-longest // 4 :]) >= _middle(history[: longest // 4])
