@@ -78,7 +78,7 @@ def mapping(name: str, value: object) -> dict[str, Any]:
 def real_array(name: str, value: object) -> Floats:
     """A new array of doubles. None, text and complex numbers are refused, not converted."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.where(value.mask, np.nan, value.data)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiub":

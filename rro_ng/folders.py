@@ -59,7 +59,7 @@ class Folder:
 
     @contextlib.contextmanager
     def locked(self, purpose: str) -> Iterator[None]:
-        """Keep a second writer of `purpose` out. The lock goes with the process, however it ends."""
+        """Keep a second writer of `purpose` out. The lock ends with the process."""
         import filelock
 
         lock = filelock.FileLock(self.path / f".{purpose}.lock", timeout=0)
@@ -67,7 +67,7 @@ class Folder:
             lock.acquire()
         except filelock.Timeout:
             raise InputError(
-                f"another {purpose} is writing to {self.path}: wait for it, or choose another folder"
+                f"another {purpose} is writing to {self.path}: wait, or choose another folder"
             ) from None
         try:
             self._read_ledger()

@@ -4,6 +4,7 @@ import io
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def _read(path: Path) -> bytes:
 
 
 def _from_npy(content: bytes) -> Floats:
-    file, npy = io.BytesIO(content), np.lib.format
+    file = io.BytesIO(content)
+    npy: Any = np.lib.format
     try:
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

@@ -2,7 +2,6 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
-
 from rro_ng.adapters.cli import main
 
 settings.register_profile(

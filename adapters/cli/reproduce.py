@@ -51,9 +51,9 @@ def command(**flags: Any) -> int:
     else:
         study = importlib.import_module(f"rro_ng.studies.{flags['paper']}").STUDY
         with parallel.whole_runs(flags["workers"]) as task_map:
-            summary = task_map and study.reproduce(
-                Folder(flags["out"]), settings, task_map, not flags["quiet"]
-            )
+            if task_map is None:
+                return 0
+            summary = study.reproduce(Folder(flags["out"]), settings, task_map, not flags["quiet"])
     if summary:
         click.echo(summary)
     return 0

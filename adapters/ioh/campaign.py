@@ -47,7 +47,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         self.suite.check(self.functions, self.dimensions, self.instances)
-        axes = (self.contenders, self.functions, self.dimensions, self.instances)
+        axes: Any = (self.contenders, self.functions, self.dimensions, self.instances)
         if (count := math.prod(map(len, axes)) * self.repetitions) > MOST_RUNS:
             raise InputError(f"that is {count:,} runs, and the limit is {MOST_RUNS:,}: run fewer")
         for contender in self.contenders:
@@ -68,7 +68,7 @@ class Plan:
 
 @dataclasses.dataclass
 class Outcome:
-    """`failures` has the traceback of each run that failed. `archive` is None with no run at all."""
+    """`failures` has each failed run's traceback. `archive` is None with no run at all."""
 
     done_before: int
     done_now: int = 0

@@ -33,10 +33,10 @@ class Replay(ioh.problem.RealSingleObjective):
     def __init__(self, real: Any, spread: Evaluator) -> None:
         meta = real.meta_data
         # The constructor registers its name with ioh, where the real problem's must stay as it is.
-        facts = (meta.n_variables, meta.instance, True, real.bounds, [], real.optimum)
+        facts: Any = (meta.n_variables, meta.instance, True, real.bounds, [], real.optimum)
         super().__init__("rro_ng_replay", *facts)
-        self.set_name(meta.name)  # type: ignore[attr-defined]
-        self.set_id(meta.problem_id)  # type: ignore[attr-defined]
+        self.set_name(meta.name)
+        self.set_id(meta.problem_id)
         self._tags, self._spread = (meta.problem_id, meta.instance), spread
         self._results: Iterator[list[float]] = iter(())
         self._value = np.nan
@@ -44,7 +44,7 @@ class Replay(ioh.problem.RealSingleObjective):
     def evaluate_batch(self, points: Floats) -> Any:
         rows = np.hstack([np.tile(self._tags, (len(points), 1)), points])
         self._results = iter(self._spread(rows).tolist())
-        return self(points)  # type: ignore[call-overload]
+        return self(points)
 
     def evaluate(self, _: object) -> float:
         self._value, raw = next(self._results)

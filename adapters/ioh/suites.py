@@ -19,7 +19,7 @@ class Suite(NamedTuple):
         import ioh
 
         if self.name == "MA-BBOB":
-            return ioh.problem.ManyAffine(instance, dimension)  # type: ignore[attr-defined]
+            return ioh.problem.ManyAffine(instance, dimension)
         return ioh.get_problem(function, instance, dimension, ioh.ProblemClass[self.name])
 
     def function_id(self, number: int) -> int:

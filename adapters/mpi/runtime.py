@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from rro_ng import processes
 from rro_ng.errors import InputError
@@ -67,10 +67,10 @@ def communicator(comm: "Intracomm | None") -> "Intracomm":
             f"sees only this one: the launcher does not match the library. Use the mpiexec that "
             f"came with it, or pip uninstall mpich and set MPI4PY_LIBMPI to the launcher's libmpi"
         )
-    chosen: Intracomm = library.COMM_WORLD if comm is None else comm
+    chosen = library.COMM_WORLD if comm is None else comm
     if not isinstance(chosen, library.Intracomm) or chosen == library.COMM_NULL:
         raise InputError(f"comm must be an mpi4py communicator that this rank is in, got {comm!r}")
-    return chosen
+    return cast("Intracomm", chosen)
 
 
 def wait_for(poll: Callable[[], T], seconds: float = float("inf")) -> T:

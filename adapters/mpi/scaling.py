@@ -51,8 +51,8 @@ def reproduce(out: str, settings: Settings, progress: bool) -> str:
                 _measure(world, run)
         return ""
 
-    def together(function: Callable[..., Any], runs: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
-        return ((run, function(_share(world, run))) for run in runs)
+    def together(function: Callable[..., Any], tasks: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        return ((run, function(_share(world, run))) for run in tasks)
 
     cells = functools.partial(flores.cells, world.size)
     study = Study(

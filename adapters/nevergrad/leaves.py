@@ -45,7 +45,7 @@ class Numbers:
         self._integer = "integer" in kinds
 
         self.low, self.high = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-        guards = []  # limits that keep values finite, and are not the user's
+        guards: list[tuple[Any, Any]] = []  # limits that keep values finite, and are not the user's
         for kind, layer in layers[self._depth :]:
             if kind in ("bound", "warp", "wrap"):
                 self._narrow(*self._limits(*layer.bounds))
@@ -62,7 +62,8 @@ class Numbers:
             reach = REACH * self.sigma
             self.low = np.where(np.isinf(self.low), self.start - reach, self.low)
             self.high = np.where(np.isinf(self.high), self.start + reach, self.high)
-        for limits in [*guards, (-1e300, 1e300)]:
+        guards.append((-1e300, 1e300))
+        for limits in guards:
             self._narrow(*limits)
         if not (self.low < self.high).all():
             raise Unmappable("its bounds, or its sigma of 0, leave nothing to search")
@@ -164,7 +165,7 @@ class Options:
         return self._one_hot(keys.reshape(-1, *self._shape).argmax(axis=2))
 
     def write(self, leaf: Any, snapped: Floats) -> None:
-        private.write(leaf, 0, self._CERTAIN * (snapped.reshape(self._shape) > 0.5))
+        private.write(leaf, 0, np.where(snapped.reshape(self._shape) > 0.5, self._CERTAIN, 0.0))
 
     def read(self, leaf: Any) -> Floats:
         return self._one_hot(np.asarray(leaf.value)[None]).ravel()

@@ -116,9 +116,13 @@ class RavenOptimizer(base.Optimizer):
         if count == self._constraints:
             return
         self._constraints, self.skip_constraints = count, False
+        # Nevergrad recomputes its bests from the archive at times, so that must forget them too.
+        entries = self.archive.bytesdict
+        for key in [key for key, entry in entries.items() if not self._feasible(entry.parameter)]:
+            del entries[key]
         if all(self._feasible(best.parameter) for best in self.current_bests.values()):
             return
-        kept = [entry for entry in self.archive.values() if self._feasible(entry.parameter)]
+        kept = list(entries.values())
         nothing = utils.MultiValue(self.parametrization, np.inf, reference=self.parametrization)
         for name in self.current_bests:
             self.current_bests[name] = min(

@@ -202,7 +202,7 @@ class Ants(Optimizer[AntParameters]):
 
     def _unit(self, points: Floats) -> Floats:
         """Distances are measured with every axis scaled to a width of 1."""
-        return (points - self._box.low) / self._scale
+        return np.asarray((points - self._box.low) / self._scale)
 
     def _distances(self, points: Floats, centres: Floats) -> Floats:
         gaps = self._unit(points)[:, None] - self._unit(centres)

@@ -105,4 +105,4 @@ class Nest(Stateful):
 def _in_lines(ranked: Floats, routes: int, filler: float) -> Floats:
     """`(places in a line, routes, ...)`: ranked rows, dealt to the groups in turn."""
     padding = np.full((-len(ranked) % routes, *ranked.shape[1:]), filler)
-    return np.concatenate([ranked, padding]).reshape(-1, routes, *ranked.shape[1:])
+    return np.asarray(np.concatenate([ranked, padding]).reshape(-1, routes, *ranked.shape[1:]))

@@ -164,7 +164,7 @@ class Ravens(Optimizer[RavenParameters]):
         positions *= self._progress[flying, self._step, None]
         positions += self._roost
         if not self.params.perceptions:
-            return positions
+            return np.asarray(positions)
         points = self._offsets(self._rng, len(flying) * each, self.params.perception_divisor)
         by_raven = points.reshape(len(flying), each, -1)
         if self.params.evaluate_path:
@@ -232,7 +232,7 @@ class Ravens(Optimizer[RavenParameters]):
             return self._box.uniform(rng, count)
         one, other = rng.integers(len(values), size=(2, count))
         centres = self._memory.points[np.where(values[one] < values[other], one, other)]
-        return centres + self._offsets(rng, count, self.params.perception_divisor)
+        return np.asarray(centres + self._offsets(rng, count, self.params.perception_divisor))
 
     def _adopt(self, points: Floats, values: Floats) -> None:
         self._memory.adopt(points, values, self._box)

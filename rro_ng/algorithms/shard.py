@@ -1,5 +1,7 @@
 """Some of a flock's ravens, flown apart from the rest (Flores Reynoso, section IV)."""
 
+import numpy as np
+
 from ..arrays import Floats, Mask
 from .raven import Ravens
 
@@ -27,7 +29,7 @@ class Shard(Ravens):
     @property
     def own_leader(self) -> Floats:
         """The place of this shard's best raven, in free coordinates."""
-        return self._memory.points[self._memory.leader]
+        return np.asarray(self._memory.points[self._memory.leader])
 
     def brief(self, leader: Floats, follows: Mask) -> None:
         if self._phase == "dawn":

@@ -31,7 +31,7 @@ def _largest(x: Floats, matrix: Floats) -> Floats:
 
 
 def _noisy(x: Floats, rng: np.random.Generator) -> Floats:
-    return f.schwefel_1_2(x) * (1 + 0.4 * np.abs(rng.standard_normal(len(x))))
+    return np.asarray(f.schwefel_1_2(x) * (1 + 0.4 * np.abs(rng.standard_normal(len(x)))))
 
 
 def _fletcher_powell(x: Floats, weights: Floats, optimum: Floats) -> Floats:

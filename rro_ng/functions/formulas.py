@@ -21,7 +21,7 @@ def _total(terms: Floats) -> Floats:
 def _cos_turns(x: Floats) -> Floats:
     """cos(2 pi x), by the tangent of the half angle, which numpy vectorises."""
     squared = np.tan(np.pi * x) ** 2
-    return (1 - squared) / (1 + squared)
+    return np.asarray((1 - squared) / (1 + squared))
 
 
 def griewank(x: Floats) -> Floats:
@@ -54,7 +54,7 @@ def rosenbrock(x: Floats) -> Floats:
 def ackley(x: Floats) -> Floats:
     dimension = x.shape[1]
     funnel = np.exp(-0.2 * np.sqrt(sphere(x) / dimension))
-    return 20 * (1 - funnel) + (np.e - np.exp(_total(_cos_turns(x)) / dimension))
+    return np.asarray(20 * (1 - funnel) + (np.e - np.exp(_total(_cos_turns(x)) / dimension)))
 
 
 def schwefel_1_2(x: Floats) -> Floats:
@@ -67,7 +67,7 @@ def schwefel_2_21(x: Floats) -> Floats:
 
 def schwefel_2_22(x: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return _total(np.abs(x)) + np.asarray(np.abs(x).prod(axis=1))
+        return np.asarray(_total(np.abs(x)) + np.asarray(np.abs(x).prod(axis=1)))
 
 
 def schwefel_2_26(x: Floats) -> Floats:
@@ -84,7 +84,7 @@ def different_powers(x: Floats) -> Floats:
 
 def salomon(x: Floats) -> Floats:
     radius = np.sqrt(sphere(x))
-    return 1 - np.cos(2 * np.pi * radius) + 0.1 * radius
+    return np.asarray(1 - np.cos(2 * np.pi * radius) + 0.1 * radius)
 
 
 def _wall(x: Floats, edge: float) -> Floats:
@@ -96,14 +96,16 @@ def penalized_1(x: Floats) -> Floats:
     y = (x + 1) / 4  # the paper's y - 1
     ripple = 10 * np.sin(np.pi * y) ** 2
     inner = ripple[:, 0] + _total(y[:, :-1] ** 2 * (1 + ripple[:, 1:])) + y[:, -1] ** 2
-    return np.pi / x.shape[1] * inner + _wall(x, 10)
+    return np.asarray(np.pi / x.shape[1] * inner + _wall(x, 10))
 
 
 def penalized_2(x: Floats) -> Floats:
     y = x - 1
     ripple = np.sin(3 * np.pi * y) ** 2
     last = y[:, -1] ** 2 * (1 + np.sin(2 * np.pi * y[:, -1]) ** 2)
-    return 0.1 * (ripple[:, 0] + _total(y[:, :-1] ** 2 * (1 + ripple[:, 1:])) + last) + _wall(x, 5)
+    return np.asarray(
+        0.1 * (ripple[:, 0] + _total(y[:, :-1] ** 2 * (1 + ripple[:, 1:])) + last) + _wall(x, 5)
+    )
 
 
 def elliptic(x: Floats) -> Floats:
@@ -122,7 +124,9 @@ def weierstrass(x: Floats) -> Floats:
 
 
 def _schaffer_terms(squared_radius: Floats) -> Floats:
-    return 0.5 + (np.sin(np.sqrt(squared_radius)) ** 2 - 0.5) / (1 + 0.001 * squared_radius) ** 2
+    return np.asarray(
+        0.5 + (np.sin(np.sqrt(squared_radius)) ** 2 - 0.5) / (1 + 0.001 * squared_radius) ** 2
+    )
 
 
 def schaffer(x: Floats) -> Floats:
@@ -162,7 +166,7 @@ def beale(x: Floats) -> Floats:
 
 
 def easom(x: Floats) -> Floats:
-    return -np.cos(x[:, 0]) * np.cos(x[:, 1]) * np.exp(-sphere(x - np.pi))
+    return np.asarray(-np.cos(x[:, 0]) * np.cos(x[:, 1]) * np.exp(-sphere(x - np.pi)))
 
 
 def dekkers_aarts(x: Floats) -> Floats:

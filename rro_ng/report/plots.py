@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -55,7 +56,7 @@ def plot_convergence(comparison: Comparison, problems: Sequence[Problem] | None 
         for number, name in enumerate(comparison.algorithms):
             if comparison.runs(problem, name):
                 errors = comparison.convergence(problem, name, times).clip(BEST, 1e100)
-                axes.loglog(times, errors, **{**style.line(number), "markersize": 3.5})
+                axes.loglog(times, errors, **style.line(number, markersize=3.5))
         suite = f"{problem.suite} " * several_suites
         title = f"{suite}f{problem.function} {problem.name}, D = {problem.dimension}"
         axes.set_title(style.label(title), size=9)
@@ -79,7 +80,7 @@ def plot_significance(comparison: Comparison) -> Figure:
             ahead, behind = names.index(row["ahead"]), names.index(row["behind"])
             verdicts[ahead, behind], verdicts[behind, ahead] = 1, -1
     np.fill_diagonal(verdicts, np.nan)
-    signs = {1: "+", -1: "\N{MINUS SIGN}", 0: "="}
+    signs: dict[float, str] = {1: "+", -1: "\N{MINUS SIGN}", 0: "="}
     texts = [[signs.get(verdict, "") for verdict in row] for row in verdicts.tolist()]
     margin = 0.065 * max(len(style.label(name)) for name in names)
     side = 0.3 * max(7, len(names))
@@ -96,7 +97,7 @@ def _times(comparison: Comparison, dimension: int) -> Floats:
 
 def _with_legend(
     comparison: Comparison, count: int, most_columns: int, size: tuple[float, float]
-) -> tuple[Figure, list[style.Axes], int]:
+) -> tuple[Figure, list[Axes], int]:
     """Panels with room above them for a legend, and how many columns that can have."""
     longest = max(len(style.label(name)) for name in comparison.algorithms)
     width = size[0] * min(count, most_columns)

@@ -68,11 +68,12 @@ def plot_flights(
             batches.append(optimizer.ask(total - optimizer.evaluations))
             optimizer.tell(evaluate(batches[-1]))
         axes.contour(*grid, np.sqrt(ranks), 9, colors="0.75", linewidths=0.6)
-        dots = axes.scatter(*np.vstack(batches).T, c=np.arange(total), s=4, cmap="viridis", lw=0)
+        x, y = np.vstack(batches).T
+        dots = axes.scatter(x, y, c=np.arange(total), s=4, cmap="viridis", lw=0)
         if isinstance(optimizer, Ravens):
             _draw_flights(axes, optimizer._roost, optimizer._destinations)
         if optimizer.best_x is not None:
-            mark = {"ms": 13, "c": style.COLOURS[1], "mec": "white"}
+            mark: dict[str, Any] = {"ms": 13, "c": style.COLOURS[1], "mec": "white"}
             axes.plot(*optimizer.best_x, "*", label="best point", **mark)
         axes.set(title=name, xlabel="$x_1$", ylabel="$x_2$", xlim=box.pairs[0], ylim=box.pairs[1])
         axes.grid(False)

@@ -19,7 +19,7 @@ _MARKERS = "osD^vP*Xph<"
 _LONGEST_LABEL = 44
 
 
-def line(number: int) -> dict[str, Any]:
+def line(number: int, **changes: Any) -> dict[str, Any]:
     """Colour, dashes and marker for the `number`th line. Colour is never the only difference."""
     return {
         "color": COLOURS[number % len(COLOURS)],
@@ -28,6 +28,7 @@ def line(number: int) -> dict[str, Any]:
         "markersize": 4.5,
         "markevery": (0.02 * (number % 10), 0.2),
         "linewidth": 1.4,
+        **changes,
     }
 
 
@@ -58,7 +59,7 @@ def legend(figure: Figure, names: Sequence[str], columns: int) -> None:
     """One legend above all panels, for lines drawn with `line(0)`, `line(1)` and so on."""
     from matplotlib.lines import Line2D
 
-    keys = [Line2D([], [], **{**line(n), "markevery": None}) for n in range(len(names))]
+    keys = [Line2D([], [], **line(n, markevery=None)) for n in range(len(names))]
     texts = [label(name) for name in names]
     options = {"fontsize": 9, "frameon": False, "handlelength": 3.2}
     figure.legend(keys, texts, loc="outside upper center", ncols=columns, **options)

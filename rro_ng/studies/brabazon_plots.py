@@ -19,7 +19,7 @@ def agreement(means: Mapping[str, Rows]) -> Figure:
     for axes, (reading, rows) in zip(panels, means.items(), strict=True):
         for number, function in enumerate(FUNCTIONS):
             own = [r for r in rows if r["function"] == function and r["algorithm"] in VARIANTS]
-            marks = {**style.line(number), "linestyle": "", "markevery": None, "alpha": 0.7}
+            marks = style.line(number, linestyle="", markevery=None, alpha=0.7)
             axes.loglog([r["published mean"] for r in own], [r["mean"] for r in own], **marks)
         ends = np.array([0.1, 1e9])
         axes.fill_between(ends, ends / 2, ends * 2, color="0.85", zorder=0, label="within 2x")

@@ -67,7 +67,7 @@ def conclude(results: Results, findings: Findings) -> None:
 
     figure, (axes,) = style.panels(1, 1, (5.6, 3.6), legend_rows=1)
     for number, rows in enumerate(tables.values()):
-        axes.plot(ranks, column(rows, "speed-up"), **{**style.line(number), "markevery": 1})
+        axes.plot(ranks, column(rows, "speed-up"), **style.line(number, markevery=1))
     between = np.linspace(1, ranks.max())
     axes.plot(between, 1 / (share + (1 - share) / between), ":", c="black", label="Amdahl fit")
     axes.plot(between, between, c="0.7", zorder=0, label="ideal")

@@ -58,7 +58,7 @@ def _cma_es(problem: Any, budget: int, seed: int) -> None:
         import cma
 
         rng, state = np.random.default_rng(seed), problem.state
-        options = {"popsize": 30, "verbose": -9, "seed": math.nan, "CMA_mirrors": 0}
+        options: dict[str, Any] = {"popsize": 30, "verbose": -9, "seed": math.nan, "CMA_mirrors": 0}
         options["randn"] = lambda *shape: rng.standard_normal(shape)
         while state.evaluations < budget and not state.final_target_found:
             start = rng.uniform(-4, 4, problem.meta_data.n_variables)

@@ -1,4 +1,4 @@
-"""The update rules of the penguins, chickens and baselines, on populations small enough for paper."""
+"""The update rules of the penguins, chickens and baselines, on populations checked by hand."""
 
 import numpy as np
 import pytest

@@ -3,6 +3,7 @@
 import math
 import pickle
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -22,12 +23,12 @@ def u(x, a):
 
 def penalized_1(x):
     y = 1 + (x + 1) / 4
-    middle = sum((a - 1) ** 2 * (1 + 10 * sin(PI * b) ** 2) for a, b in zip(y, y[1:], strict=False))
+    middle = sum((a - 1) ** 2 * (1 + 10 * sin(PI * b) ** 2) for a, b in pairwise(y))
     return PI / len(x) * (10 * sin(PI * y[0]) ** 2 + middle + (y[-1] - 1) ** 2) + u(x, 10)
 
 
 def penalized_2(x):
-    middle = sum((a - 1) ** 2 * (1 + sin(3 * PI * b) ** 2) for a, b in zip(x, x[1:], strict=False))
+    middle = sum((a - 1) ** 2 * (1 + sin(3 * PI * b) ** 2) for a, b in pairwise(x))
     last = (x[-1] - 1) ** 2 * (1 + sin(2 * PI * x[-1]) ** 2)
     return 0.1 * (sin(3 * PI * x[0]) ** 2 + middle + last) + u(x, 5)
 

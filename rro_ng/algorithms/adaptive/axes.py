@@ -50,7 +50,7 @@ class AxisSearch(Party):
     def propose(self, rng: np.random.Generator, room: int) -> Floats:
         n, rows = len(self._base), np.arange(len(self._base))
         if self._rebasing:
-            return self._places[rows, self._rises.argmin(axis=1)][None]
+            return np.asarray(self._places[rows, self._rises.argmin(axis=1)][None])
         each = max(1, room // n)
         with np.errstate(all="ignore"):
             self._trying = self._next_places(rng, each)

@@ -134,4 +134,4 @@ class Flock(Party):
         if params.adapt_radius:
             self.radius.adapt(roost.move(normal, weights), weights.mass)
         if params.adapt_shape:
-            self.shape.adapt(steps, normal, move * (not self.radius.racing), weights, inside * 1.0)
+            self.shape.adapt(steps, normal, move * (not self.radius.racing), weights, inside)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...box import Box
 from .party import EPS, Party, parabola
 
@@ -20,7 +20,7 @@ _MOST_LENGTHS, _MOST_ROUNDS = 8, 8
 
 
 class Descent(Party):
-    """Values are counted in `_unit`, the slope at the start, so that their scale cannot matter."""
+    """Values are counted in `_unit`, the first slope, so that their scale cannot matter."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Descent(Party):
         value: float,
         stride: float = 0.0,
     ) -> None:
-        """`value` is that of `start`, or `inf` if unknown. `stride` is the first flight's length."""
+        """`value` is that of `start`, or `inf` if unknown. `stride` is the first step's length."""
         super().__init__(kind, limits, start, value)
         n = len(start)
         self._most = (n + 3) * (40 + 10 * n)  # evaluations, for a crawl that never quite stalls
@@ -42,6 +42,7 @@ class Descent(Party):
         self._step: Floats = np.zeros(n)  # the last one taken, or while flying the one being tried
         self._span = 1e-6  # of the perceptions, under `hessian`
         self.steps_taken = 0
+        self.flat_axes: Ints = np.arange(0)  # those on which the first perceptions saw no change
         self._gains: list[float] = []
         self._lengths: Floats = np.empty(0)  # of the flights tried, sorted; none while perceiving
         self._heights: Floats = np.empty(0)
@@ -58,7 +59,7 @@ class Descent(Party):
             return self.limits.clip(self._here + self._probes[np.isnan(self._rises)])
         if room > 1:  # several lengths at once, spread around the one most wanted
             powers = np.array([0, -1, 1, -2.5, 2.5, -4, 4, -6])[: min(room, _MOST_LENGTHS)]
-            self._trying = self._trying[0] * (1.3 if self._rounds else 2.0) ** powers
+            self._trying = np.asarray(self._trying[0] * (1.3 if self._rounds else 2.0) ** powers)
         return self.limits.clip(self._here + self._trying[:, None] * self._step)
 
     def _learn(self, points: Floats, values: Floats, lost: Mask, record: float) -> None:
@@ -103,6 +104,7 @@ class Descent(Party):
             self.done = self._rounds > 4
             return
         if not self._unit:
+            self.flat_axes = np.flatnonzero(self._rises == 0)
             largest = float(np.abs(self._rises).max())
             if largest < 1e4 * EPS * abs(self._height) and self._span < 1e-2:
                 self._span *= 100  # lost in rounding, or on a plateau
@@ -112,7 +114,7 @@ class Descent(Party):
         rises = self._rises / self._unit
         if self.steps_taken > 1:  # take out what the curvature adds to a forward difference
             rises -= np.einsum("ij,ij->i", self._probes @ self.hessian, self._probes) / 2
-        gradient = np.linalg.solve(self._probes, rises)
+        gradient = np.asarray(np.linalg.solve(self._probes, rises), dtype=float)
         if self.steps_taken:
             self._update(self._step, gradient - self._gradient)
         else:
@@ -193,8 +195,8 @@ def _next_length(lengths: Floats, rises: Floats, slope: float) -> tuple[float, f
     best, last = int(rises.argmin()), len(lengths) - 1
     if 0 < best < last:
         around = slice(best - 1, best + 2)
-        length, gain = parabola(lengths[around], rises[around])
-        return (float(length), float(gain)) if np.isfinite(length + gain) else (0.0, 0.0)
+        bottom, depth = parabola(lengths[around], rises[around])
+        return (float(bottom), float(depth)) if np.isfinite(bottom + depth) else (0.0, 0.0)
     known = float(lengths[max(best, 1)])
     bend = (rises[max(best, 1)] - slope * known) / known**2
     length = -slope / (2 * bend) if bend > 0 else math.inf

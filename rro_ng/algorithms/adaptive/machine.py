@@ -47,7 +47,7 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
             parts = self._gather() if self.iteration else [self._scout()]
         self._sizes = [len(part) for part in parts]
         self._sent = np.concatenate(parts)
-        return self._sent * self._scale
+        return np.asarray(self._sent * self._scale)
 
     def _absorb(self, points: Floats, values: Floats) -> None:
         lost: Mask = np.zeros(len(values), dtype=bool) if self._lost is None else self._lost
@@ -63,8 +63,8 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
                 continue
             with one_blas_thread():
                 party.absorb(self._sent[own], values[own], lost[own], planner.value)
-            if party.done and planner.retire(party) and party is self._flock and planner.descends:
-                self._errands.append("descend")  # to polish the flock's find
+            if party.done:
+                self._errands += [e for e in planner.retire(party) if e not in self._errands]
         self._loners = [party for party in self._loners if not party.done]
         if self._flock is not None and self._flock.done:
             self._flock = None
@@ -95,7 +95,7 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
             self._errands.append("descend")
 
     def _gather(self) -> list[Floats]:
-        """Each lone raven's points, then the flock's or spare ones, up to a multiple of `workers`."""
+        """Lone ravens' points, then the flock's or spare ones, to a multiple of `workers`."""
         n, workers = self._box.dimension, self.workers
         left = (self.budget or 0) - self.evaluations
         # With no budget, or past it, plan to go on for as long again.
@@ -109,7 +109,8 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
         parts = [party.propose(self._rng, room) for party in self._loners]
         taken = sum(map(len, parts))
         if self._flock is not None:
-            least = self._flock.population
+            # A flock that would fit in one round makes do with what the lone ravens leave of it.
+            least = self._flock.population if self._flock.population > workers or not taken else 4
             parts.append(self._flock.propose(self._rng, least + -(taken + least) % workers))
         elif taken % workers:
             parts.append(self._around(self._rng, -taken % workers))
@@ -152,7 +153,7 @@ class AdaptiveRavens(Optimizer[AdaptiveParameters]):
 
     def _spare(self, rng: np.random.Generator, count: int) -> Floats:
         with one_blas_thread():
-            return self._around(rng, count) * self._scale
+            return np.asarray(self._around(rng, count) * self._scale)
 
     def _adopt(self, points: Floats, values: Floats) -> None:
         self._planner.note(points / self._scale, values)

@@ -16,6 +16,7 @@ class AdaptiveParameters(Parameters):
     model_flights: Flights go to the optimum of a quadratic fitted to recent perceptions.
     gradient_flights: A raven descends by finite differences (the BFGS quasi-Newton method).
     axis_flights: If the objective looks like a sum over coordinates, each is searched alone.
+        So are those on which it is flat nearby.
     """
 
     moving_roost: bool = setting(True, checks.flag)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...box import Box
 from ...state import Stateful
 from . import gradient
@@ -13,9 +13,10 @@ from .flock import Flock
 from .gradient import Descent
 from .parameters import AdaptiveParameters
 from .party import Party
+from .terraces import Leaps
 
 #: Each kind's share of the evaluations. Flocks are "wide" (larger each time, over the whole box),
-#: "small" (anywhere) or "near" (at the record). Descents "drop" in anywhere or "hop" from the record.
+#: "small" (anywhere) or "near" the record. Descents "drop" in anywhere or "hop" from the record.
 SHARES = {"wide": 1.0, "small": 0.4, "near": 0.4, "drop": 0.3, "hop": 0.25}
 FLOCKS, DESCENTS = ("wide", "small", "near"), ("drop", "hop")
 _CHAMPIONS_BONUS = 3.0
@@ -38,6 +39,7 @@ class Planner(Stateful):
         self._champion = ""
         self._settled = math.inf  # the record when the last party ended
         self._wide_flocks = 0
+        self.flat_axes: Ints = np.arange(0)
 
     @property
     def descends(self) -> bool:
@@ -50,14 +52,19 @@ class Planner(Stateful):
         if values[best] < self.value:
             self.point, self.value = points[best].copy(), float(values[best])
 
-    def retire(self, party: Party) -> bool:
-        """Close a party's account, and say whether it found something new."""
+    def retire(self, party: Party) -> list[str]:
+        """Close a party's account, and give the errands that would polish what it found."""
         gain = self._settled - party.value
         self._settled = min(self._settled, party.value)
         is_new = gain > 1e-11 * abs(party.value)
         if is_new and party.kind in SHARES:
             self._champion = party.kind
-        return is_new
+        if not is_new:
+            return []
+        if isinstance(party, Descent):
+            self.flat_axes = party.flat_axes
+            return ["leaps"] if len(self.flat_axes) and self._params.axis_flights else []
+        return ["descend"] if self.descends and party.kind != "axes" else []
 
     def next_kind(self, kinds: tuple[str, ...]) -> str:
         """The first flock is a wide one."""
@@ -74,7 +81,9 @@ class Planner(Stateful):
         return Box(limits.clip(home.low + shift), limits.clip(home.high + shift))
 
     def errand(self, kind: str) -> Party:
-        """A search from the record: along the "axes", or else a descent."""
+        """A search from the record: along the "axes", in "leaps", or else a descent."""
+        if kind == "leaps":
+            return Leaps(kind, self.window(), self.point, self.value, self.flat_axes)
         if kind == "axes":
             return AxisSearch(kind, self.window(), self.point, self.value)
         return Descent(kind, self._limits, self.point, self.value)
@@ -95,7 +104,7 @@ class Planner(Stateful):
         wanted, radius = float(usual), _WIDE_RADIUS
         generations = 30 + 8 * n  # that the budget must leave it
         if kind == "wide":
-            # Descents take care of smooth basins, so even the first flock is sized for rough ground.
+            # Descents take care of smooth basins, so even the first flock suits rough ground.
             wanted *= min(1 + math.sqrt(n), 6) * 2 ** min(self._wide_flocks, 9)
             if not self._wide_flocks:
                 start, generations = window.clip(first.copy()), 3 * generations

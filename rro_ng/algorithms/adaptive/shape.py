@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...state import Stateful
 from .roost import Weights
 
@@ -39,10 +39,10 @@ class Shape(Stateful):
         return steps @ self._inverse_root if self._full else steps * self._inverse_root
 
     def adapt(
-        self, steps: Floats, normal: Floats, move: Floats, weights: Weights, trusted: Floats
+        self, steps: Floats, normal: Floats, move: Floats, weights: Weights, trusted: Mask
     ) -> None:
         """Widen along the better `steps` and the path of the roost's `move`s, and narrow along the
-        worse ones that are `trusted` (1, else 0). `normal` holds the steps whitened."""
+        worse ones that are `trusted`. `normal` holds the steps whitened."""
         n, mass, half = steps.shape[1], weights.mass, len(weights.better)
         speed = 1.0 if self._full else (n + 2) / 3
         path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n) if self._full else 2 / math.sqrt(n)

@@ -1,0 +1,131 @@
+"""Every parametrisation is searched over the user's true range, or refused."""
+
+import collections
+
+import nevergrad as ng
+import numpy as np
+import pytest
+from scipy import stats
+
+import rro_ng
+
+p = ng.p
+
+
+def make(name, space, seed=0, **options):
+    optimizer = ng.optimizers.registry[name](space, **options)
+    optimizer.parametrization.random_state.seed(seed)
+    return optimizer
+
+
+def samples(space, count=600):
+    optimizer, values = make("UniformSearch", space), []
+    for _ in range(count):
+        candidate = optimizer.ask()
+        values.append(candidate.value)
+        optimizer.tell(candidate, 1.0)
+    return values
+
+
+def bounded(method):
+    return p.Array(init=np.array([9.0, -4])).set_bounds(-5, 10, method=method)
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        p.Array(shape=(2, 3), lower=-5, upper=10),
+        p.Array(init=np.array([9.0]), lower=-5, upper=10),
+        p.Scalar(lower=-5, upper=10),
+        *(bounded(method) for method in ("bouncing", "clipping", "constraint", "arctan", "tanh")),
+    ],
+    ids=lambda space: space.name,
+)
+def test_a_bounded_array_is_covered_evenly(space):
+    values = np.array(samples(space)).ravel()
+    assert values.min() >= -5 and values.max() <= 10
+    assert stats.kstest(values, "uniform", (-5, 15)).pvalue > 0.001
+
+
+def test_a_log_scale_stays_logarithmic():
+    exponents = np.log10(samples(p.Log(lower=1e-6, upper=1e2)))
+    assert stats.kstest(exponents, "uniform", (-6, 8)).pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    ("space", "options"),
+    [
+        (p.Scalar(lower=1, upper=5).set_integer_casting(), {1, 2, 3, 4, 5}),
+        (p.Scalar(lower=0.2, upper=3.9).set_integer_casting(), {1, 2, 3}),
+        (p.Choice(list("abcd")), set("abcd")),
+        (p.TransitionChoice(list("abcd")), set("abcd")),
+    ],
+)
+def test_each_integer_or_option_has_equal_weight(space, options):
+    counts = collections.Counter(samples(space))
+    assert set(counts) == options and stats.chisquare(list(counts.values())).pvalue > 0.001
+
+
+def mixed():
+    return p.Instrumentation(
+        p.Array(shape=(2, 2), lower=-3, upper=3),
+        rate=p.Log(lower=1e-5, upper=1),
+        layers=p.Scalar(lower=1, upper=8).set_integer_casting(),
+        more=p.Dict(
+            kind=p.Choice(["a", "b", p.Scalar(lower=0, upper=1)]), pair=p.Tuple(p.Scalar(), "fixed")
+        ),
+        size=p.TransitionChoice([8, 16, 32]),
+    )
+
+
+def mixed_loss(weights, rate, layers, more, size):
+    smooth = ((weights - 1) ** 2).sum() + (np.log10(rate) + 3) ** 2 + (more["pair"][0] - 2) ** 2
+    return smooth + abs(layers - 8) + 3 * (more["kind"] != "b") + 3 * (size != 8)
+
+
+def test_a_nested_mixed_space_is_solved():
+    best = make("AdaptiveRRO", mixed(), budget=600).minimize(mixed_loss)
+    assert mixed_loss(*best.args, **best.kwargs) < 1e-6
+
+
+@pytest.mark.parametrize("name", rro_ng.algorithm_names())
+def test_every_name_runs_on_a_mixed_space_with_workers(name):
+    optimizer, losses = make(name, mixed(), budget=16, num_workers=8), []
+    for _ in range(2):
+        for candidate in [optimizer.ask() for _ in range(8)]:
+            losses.append(mixed_loss(*candidate.args, **candidate.kwargs))
+            optimizer.tell(candidate, losses[-1])
+    best = optimizer.recommend()
+    assert mixed_loss(*best.args, **best.kwargs) == min(losses)
+
+
+@pytest.mark.parametrize("method", ["bouncing", "clipping", "constraint", "arctan", "tanh"])
+def test_a_corner_is_reached_and_never_passed(method):
+    def slope(x):
+        assert (x >= -5).all() and (x <= 10).all()
+        return x[0] - x[1]
+
+    best = make("AdaptiveRRO", bounded(method), budget=100).minimize(slope)
+    assert best.value == pytest.approx([-5, 10], abs=1e-6)
+
+
+def test_an_unbounded_search_starts_around_the_init_at_the_scale_of_sigma():
+    values = np.array(samples(p.Array(init=np.array([500.0])).set_mutation(sigma=0.01), 30))
+    assert 0.02 < abs(values - 500).max() <= 0.0300001
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "sigmas"), [("RRO", 4000, 3), ("PHO", 3000, 3), ("AdaptiveRRO", 300, 1e-3)]
+)
+@pytest.mark.parametrize("lower", [None, 0.0])
+def test_an_optimum_a_thousand_sigmas_away_is_reached(name, budget, sigmas, lower):
+    space = p.Array(init=np.ones(3), lower=lower).set_mutation(sigma=2)
+    goal = np.array([2001, 5, 1500.0])
+    best = make(name, space, budget=budget).minimize(lambda x: ((x - goal) ** 2).sum())
+    assert np.linalg.norm(best.value - goal) < 2 * sigmas
+
+
+def test_what_cannot_be_mapped_is_refused_by_name():
+    empty = p.Scalar(init=0.5, lower=0.4, upper=0.6).set_integer_casting()
+    with pytest.raises(rro_ng.InputError, match=r"\['depth'\].*no integer"):
+        make("RRO", p.Dict(depth=empty))
