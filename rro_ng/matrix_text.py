@@ -29,7 +29,7 @@ def parse_matrix(text: str, dimension: int | None) -> Floats:
     lines = [
         (number, line)
         for number, line in enumerate(text.translate(_SAME_LETTER).split("\n"), 1)
-        if line.strip(' \t,;"') and not re.match(r"\s*(#(?!N/A|\w+[!?])|sep=.\s*$)", line)
+        if line.strip(' \t,;"') and not re.match(r"\s*(#(?![,;\t]|N/A|\w+[!?])|sep=.\s*$)", line)
     ]
     if not lines:
         raise InputError("it has no numbers")

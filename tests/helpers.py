@@ -84,7 +84,8 @@ def wait_until(condition, process, seconds=90):
     deadline = time.monotonic() + seconds
     while not condition():
         assert process.poll() is None, process.communicate()
-        assert time.monotonic() < deadline
+        if time.monotonic() > deadline:
+            finish(process, 0)
         time.sleep(0.01)
 
 
