@@ -1,14 +1,18 @@
-"""RRO's own cost, and how time and memory grow. Run: python benchmarks/core.py"""
+"""The algorithms' own cost, and how time and memory grow. Run: python benchmarks/core.py"""
 
 import functools
+import time
 import tracemalloc
 
+import cma
+import ioh
 import numpy as np
 from common import Bars, fastest
 from scipy.optimize import differential_evolution
 
 import rro_ng
 from rro_ng.functions import get_function
+from rro_ng.processes import one_blas_thread
 
 NOISE = np.random.default_rng(0).random(400_000)
 
@@ -52,6 +56,31 @@ def solve(ravens: int = 30, dimension: int = 20, budget: int = 100_000) -> None:
     rro_ng.minimize(function, function.bounds, "RRO", budget, 0, True, options=options)
 
 
+def own_time(optimizer, function: int, budget: int = 8000) -> float:
+    """Seconds in ask and tell for each evaluation of a BBOB function."""
+    problem, spent = ioh.get_problem(function, 6, 20), 0.0
+    while problem.state.evaluations < budget and not problem.state.final_target_found:
+        start = time.process_time()
+        points = optimizer.ask()
+        asked = time.process_time()
+        values = problem(points)
+        evaluated = time.process_time()
+        optimizer.tell(points, values) if hasattr(optimizer, "sigma") else optimizer.tell(values)
+        spent += time.process_time() - evaluated + asked - start
+    return spent / problem.state.evaluations
+
+
+def adaptive_and_pycma() -> np.ndarray:
+    """pycma has no bounds here, which is its fastest. Both get one BLAS thread."""
+    times = []
+    for function in (6, 8, 10, 13, 15, 17, 21, 23):
+        ours = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 20, function, 8000)
+        theirs = cma.CMAEvolutionStrategy(np.zeros(20), 2, {"seed": function, "verbose": -9})
+        with one_blas_thread():
+            times.append([own_time(ours, function), own_time(theirs, function)])
+    return np.mean(times, axis=0)
+
+
 def peak_memory(budget: int) -> int:
     tracemalloc.start()
     solve(budget=budget)
@@ -81,6 +110,9 @@ def main() -> None:
     bars.at_most(
         "peak memory for ten times the budget", peak_memory(10**6) / peak_memory(10**5), 1.1
     )
+    ours, theirs = adaptive_and_pycma()
+    bars.note("AdaptiveRRO, D = 20: microseconds an evaluation", ours * 1e6)
+    bars.at_most("... over pycma's", ours / theirs, 3)
     bars.finish()
 
 

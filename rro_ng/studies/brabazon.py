@@ -31,10 +31,23 @@ READINGS = {"written": "as written", "tables": "RROTables reading"}
 ITERATIONS = {"RRO4": 1000, "RRO5": 250, "RRO6": 1000, "RRO7": 250, "RROv": 5000, "PSO": 60_000}
 CURVE_POINTS = 50
 
+#: Changes to the tables' reading, tried on the two things that it does not explain: the loss at
+#: 80% followers (RRO10), and Rastrigin.
+PROBES: dict[str, dict[str, Any]] = {
+    "a stop draw for each perception": {"stop_draw": "perception"},
+    "the leader never follows": {"leader_may_follow": False},
+    "the weakest follow": {"followers": "weakest"},
+    "only perceptions are evaluated": {"evaluate_path": False},
+    "flights are partitioned": {"flight": "partition"},
+    "perceptions in a ball": {"shape": "ball"},
+}
+_PROBED = (("DeJong", "RRO0"), ("DeJong", "RRO10"), ("Rastrigin", "RRO0"))
+
 
 def cells(quick: bool) -> list[Cell]:
-    parts = {"written": VARIANTS, "tables": VARIANTS, "baselines": tuple(BASELINES)}
-    return [
+    parts = {"written": VARIANTS, "tables": VARIANTS, "pso": ("PSO",), "rs": ("RS",)}
+    probes = [Cell("probes", f, 20, f"{name}, {probe}") for probe in PROBES for f, name in _PROBED]
+    return probes + [
         Cell(part, function, dimension, algorithm)
         for part, algorithms in parts.items()
         for function in FUNCTIONS
@@ -45,9 +58,10 @@ def cells(quick: bool) -> list[Cell]:
 
 def measure(run: Run) -> Measures:
     part, name, dimension, algorithm = run.cell
+    algorithm, _, probe = algorithm.partition(", ")
     function = get_function(name.lower(), dimension)
     iterations = ITERATIONS.get(algorithm, 500)
-    options = TABLES_READING if part == "tables" else {}
+    options = TABLES_READING | PROBES.get(probe, {}) if part in ("tables", "probes") else {}
     if algorithm == "RS":  # the same 1.8 million independent points, in fewer batches
         iterations, options = 1000, {"population": 1800}
     result = minimize(
@@ -65,7 +79,9 @@ def measure(run: Run) -> Measures:
 
 
 def cell_of(reading: str, function: str, dimension: int, algorithm: str) -> Cell:
-    return Cell("baselines" if algorithm in BASELINES else reading, function, dimension, algorithm)
+    return Cell(
+        algorithm.lower() if algorithm in BASELINES else reading, function, dimension, algorithm
+    )
 
 
 def welch(one: Floats, other: Floats) -> float:
@@ -134,6 +150,21 @@ def _claims(reading: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {"reading": reading, "problems": len(problems), **wins}
 
 
+def _probes(results: Results, tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    own = {(row["function"], row["algorithm"]): row for row in tables if row["D"] == 20}
+    means = {
+        "published": [own[key]["published mean"] for key in _PROBED],
+        "RROTables reading": [own[key]["mean"] for key in _PROBED],
+    }
+    for probe in PROBES:
+        runs = (results[Cell("probes", f, 20, f"{name}, {probe}")] for f, name in _PROBED)
+        means[f"... but {probe}"] = [float(column(each, "best").mean()) for each in runs]
+    headings = [" ".join(key) for key in _PROBED]
+    return [
+        {"D = 20": name, **dict(zip(headings, row, strict=True))} for name, row in means.items()
+    ]
+
+
 def conclude(results: Results, findings: Findings) -> None:
     from . import brabazon_plots as plots
 
@@ -150,6 +181,7 @@ def conclude(results: Results, findings: Findings) -> None:
     claims += [_claims(label, means[reading]) for reading, label in READINGS.items()]
     title = "Problems on which RRO0 beats each rival (Welch's t-test, 5%)"
     findings.table("claims", title, claims, headline=True)
+    findings.table("probes", "Other readings", _probes(results, means["tables"]))
     findings.plot("agreement", "Measured against published", plots.agreement(means))
     for reading, label in READINGS.items():
         findings.table(reading, f"Tables 6 to 17, {label}", means[reading])
@@ -159,4 +191,10 @@ def conclude(results: Results, findings: Findings) -> None:
         findings.plot(f"{reading}-boxes", f"Final values, {label}", plots.boxes(results, reading))
 
 
-STUDY = Study("brabazon", {"written": 30, "tables": 30, "baselines": 30}, cells, measure, conclude)
+STUDY = Study(
+    "brabazon",
+    dict.fromkeys(("written", "tables", "pso", "rs", "probes"), 30),
+    cells,
+    measure,
+    conclude,
+)

@@ -9,9 +9,9 @@ import ioh
 import iohinspector
 import pytest
 from helpers import CLI, finish, mpiexec, run, start, tree, wait_until
+from rro_ng.adapters.ioh import logged_run
 
 import rro_ng
-from rro_ng.adapters.ioh import logged_run
 from rro_ng.folders import Folder
 
 SMALL = "bbob --functions 1,4 --dims 2,3 --instances 1-2 --budget 40D -q"

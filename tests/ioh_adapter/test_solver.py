@@ -5,9 +5,9 @@ import json
 import ioh
 import numpy as np
 import pytest
+from rro_ng.adapters.ioh import Solver
 
 import rro_ng
-from rro_ng.adapters.ioh import Solver
 
 
 def test_it_meets_the_budget_and_its_seed_repeats_the_run():

@@ -61,7 +61,7 @@ def test_refusals(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("part", "algorithm", "runs", "factor"),
-    [("baselines", "RS", 4, 1.1), ("tables", "RRO0", 8, 2), ("tables", "RRO12", 8, 2)],
+    [("rs", "RS", 12, 1.1), ("tables", "RRO0", 8, 2), ("tables", "RRO12", 8, 2)],
 )
 def test_brabazons_dejong_means(part, algorithm, runs, factor):
     cell = Cell(part, "DeJong", 20, algorithm)

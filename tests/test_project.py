@@ -1,0 +1,75 @@
+"""The wheel, the layering, and the examples in the docs and notebooks."""
+
+import re
+import shutil
+import sys
+import zipfile
+
+import nbclient
+import nbformat
+import pytest
+from helpers import ROOT, run
+
+import rro_ng
+from rro_ng.registry import lookup
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def test_the_wheel_has_every_source_and_data_file(tmp_path):
+    skip = shutil.ignore_patterns("__pycache__")
+    for name in ("rro_ng", "adapters"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=skip)
+    sources = {
+        file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*") if file.is_file()
+    }
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], tmp_path)
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name}
+    assert packed == {name if name.startswith("rro_ng") else f"rro_ng/{name}" for name in sources}
+
+
+def test_the_core_imports_no_adapter():
+    for file in (ROOT / "rro_ng").rglob("*.py"):
+        assert not re.search(
+            r"^\s*(from|import) .*(adapters|nevergrad|mpi4py)", file.read_text(), re.M
+        ), file
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(examples(page)))
+    run([sys.executable, "page.py"], tmp_path, seconds=200)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_algorithm_and_parameter_is_documented():
+    text = "".join(page.read_text() for page in PAGES if page.stem in ("algorithms", "adaptive"))
+    for name in rro_ng.algorithm_names():
+        assert [
+            word
+            for word in (name, *lookup(name).parameters({}).as_dict())
+            if f"`{word}`" not in text
+        ] == []
+
+
+@pytest.mark.parametrize(
+    "file", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda file: file.name
+)
+def test_a_notebook_runs_and_is_stored_with_its_outputs(file, tmp_path):
+    notebook = nbformat.read(file, 4)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.NotebookClient(
+        notebook, timeout=200, resources={"metadata": {"path": tmp_path}}
+    ).execute()
