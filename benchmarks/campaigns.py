@@ -1,4 +1,4 @@
-"""The cost of campaigns, reports and the command. Run, on idle cores: python benchmarks/campaigns.py"""
+"""Campaigns, reports and start-up. Run, on idle cores: python benchmarks/campaigns.py"""
 
 import functools
 import itertools

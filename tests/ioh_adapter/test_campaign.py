@@ -70,7 +70,8 @@ def test_every_way_of_splitting_writes_the_same_bytes(ranks, flags, cli, tmp_pat
 def test_the_other_suites(suite, dims, cli, tmp_path):
     for split in ("runs", "batches"):
         cli(
-            f"bbob --suite {suite} --dims {dims} --instances 1 --budget 50 --split {split} --out {split}"
+            f"bbob --suite {suite} --dims {dims} --instances 1 --budget 50",
+            f"--split {split} --out {split}",
         )
     logs = tree(tmp_path / "runs/data")
     assert logs == tree(tmp_path / "batches/data")
@@ -82,7 +83,8 @@ def test_the_other_suites(suite, dims, cli, tmp_path):
 def test_nevergrads_optimisers_are_seeded(cli, tmp_path):
     for folder in "ab":
         cli(
-            "bbob --algorithms ng:CMA,ng:TwoPointsDE --functions 8 --dims 2 --instances 1 --budget 40 --out",
+            "bbob --algorithms ng:CMA,ng:TwoPointsDE",
+            "--functions 8 --dims 2 --instances 1 --budget 40 --out",
             folder,
         )
     assert len(tree(tmp_path / "a/data")) == 4 and tree(tmp_path / "a/data") == tree(

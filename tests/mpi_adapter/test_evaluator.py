@@ -8,7 +8,10 @@ from helpers import BOX, CLI, bowl, fingerprint, finish, mpiexec, run, script, s
 
 import rro_ng
 
-HEAD = "\n        from mpi4py import MPI\n        from rro_ng.adapters.mpi import *\n        rank = MPI.COMM_WORLD.rank"
+HEAD = """
+        from mpi4py import MPI
+        from rro_ng.adapters.mpi import MPIEvaluator
+        rank = MPI.COMM_WORLD.rank"""
 
 
 def job(ranks, folder, source):
@@ -18,13 +21,16 @@ def job(ranks, folder, source):
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_every_schedule_gives_the_bits_of_one_process_and_every_rank_works(ranks, tmp_path):
     source = """
-        for options in ({}, {"schedule": "even"}, {"schedule": "dynamic"}, {"vectorized": True}, {"threads": 2}):
+        schedules = [{"schedule": name} for name in ("auto", "even", "dynamic")]
+        for options in (*schedules, {"vectorized": True}, {"threads": 2}):
             calls = []
-            with MPIEvaluator(lambda x: calls.append(len(np.atleast_2d(x))) or bowl(x), **options) as evaluate:
+            counted = lambda x: calls.append(len(np.atleast_2d(x))) or bowl(x)
+            with MPIEvaluator(counted, **options) as evaluate:
                 if evaluate.is_root:
                     for name, budget in (("RRO", 700), ("RRO", 1), ("AdaptiveRRO", 60)):
                         spread = rro_ng.minimize(evaluate, BOX, name, budget, 0, vectorized=True)
-                        assert fingerprint(spread) == fingerprint(rro_ng.minimize(bowl, BOX, name, budget, 0))
+                        alone = rro_ng.minimize(bowl, BOX, name, budget, 0)
+                        assert fingerprint(spread) == fingerprint(alone)
             counts = MPI.COMM_WORLD.allgather(sum(calls))
             assert sum(counts) == 761 and min(counts) > 0, counts
         print("same", flush=True)
@@ -39,7 +45,8 @@ def test_splits_sub_communicators_large_batches_and_objectives_that_use_mpi(tmp_
             if evaluate.is_root:
                 assert evaluate(np.zeros((8, 2))).tolist() == [0, 0, 0, 1, 1, 1, 2, 2]
                 assert evaluate(np.zeros((2, 2))).tolist() == [0, 1]
-        with MPIEvaluator(lambda x: time.sleep(0.2 * (rank == 1)) or rank, schedule="dynamic") as evaluate:
+        uneven = lambda x: time.sleep(0.2 * (rank == 1)) or rank
+        with MPIEvaluator(uneven, schedule="dynamic") as evaluate:
             if evaluate.is_root:
                 assert (evaluate(np.zeros((30, 2))) == 1).sum() < 10  # the slow rank gets less
         with MPIEvaluator(lambda x: x[:, -1], vectorized=True) as evaluate:
@@ -67,14 +74,16 @@ def test_idle_ranks_get_spare_points_and_nevergrad_batches_are_spread(tmp_path):
         calls = []
         with MPIEvaluator(lambda x: calls.append(1) or bowl(x), schedule="even") as evaluate:
             if evaluate.is_root:
-                rro_ng.minimize(evaluate, BOX, "RROv", 60, options={"population": 1}, fill_idle=True)
+                lone = {"population": 1}
+                rro_ng.minimize(evaluate, BOX, "RROv", 60, options=lone, fill_idle=True)
         assert len(calls) == 20
         with MPIEvaluator(lambda x, kind: bowl(x) + (kind == "bad")) as evaluate:
             if evaluate.is_root:
                 import nevergrad as ng
                 from rro_ng.adapters.nevergrad import minimize_in_batches
 
-                space = ng.p.Instrumentation(ng.p.Array(shape=(2,)), kind=ng.p.Choice(["bad", "good"]))
+                kind = ng.p.Choice(["bad", "good"])
+                space = ng.p.Instrumentation(ng.p.Array(shape=(2,)), kind=kind)
                 space.random_state.seed(0)
                 optimizer = ng.optimizers.registry["AdaptiveRRO"](space, 150, num_workers=3)
                 print(minimize_in_batches(optimizer, evaluate).loss < 1e-8)
@@ -118,7 +127,8 @@ def test_failures_can_be_caught_or_skipped_and_the_block_goes_on(tmp_path):
                     rro_ng.minimize(evaluate, BOX, rng=0)
                 except rro_ng.ObjectiveError as error:
                     print(error.points[0, 0] >= 3)
-                spread, alone = (rro_ng.minimize(f, BOX, "RRO", 700, 0, on_error="skip") for f in (evaluate, fussy))
+                run = {"bounds": BOX, "budget": 700, "rng": 0, "on_error": "skip"}
+                spread, alone = rro_ng.minimize(evaluate, **run), rro_ng.minimize(fussy, **run)
                 print(fingerprint(spread) == fingerprint(alone), spread.nfail == alone.nfail > 0)
         """
     assert run(job(3, tmp_path, source), tmp_path).stdout.split() == ["True"] * 3
@@ -157,7 +167,8 @@ def test_a_signalled_job_ends_and_resumes_exactly_on_other_ranks(number, tmp_pat
         from model import slow
         with MPIEvaluator(slow) as evaluate:
             if evaluate.is_root:
-                result = rro_ng.minimize(evaluate, BOX, "RRO", 900, 0, checkpoint="c", checkpoint_interval=0)
+                saving = {"checkpoint": "c", "checkpoint_interval": 0}
+                result = rro_ng.minimize(evaluate, BOX, "RRO", 900, 0, **saving)
                 print(fingerprint(result))
         """
     process = start(job(2, tmp_path, source), tmp_path, STICK="1")

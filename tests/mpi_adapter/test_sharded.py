@@ -24,7 +24,8 @@ def test_every_rank_gets_one_repeatable_result_within_the_total_budget(ranks, tm
             seen, results = [], []
             for seed in (0, 0, 1):
                 fun = lambda x: seen.append(len(x)) or bowl(x)
-                results.append(minimize_sharded(fun, BOX, name, budget, seed, True, options={"population": ravens}))
+                run = (fun, BOX, name, budget, seed, True)
+                results.append(minimize_sharded(*run, options={"population": ravens}))
             one, same, other = map(fingerprint, results)
             assert world.allreduce(sum(seen)) == 3 * budget == 3 * results[0].nfev
             assert world.allgather(one) == [same] * world.size and one != other

@@ -25,9 +25,9 @@ BUDGET = 300
 @pytest.fixture(scope="module")
 def campaign(tmp_path_factory):
     folder = tmp_path_factory.mktemp("campaign")
-    plan = f"bbob --algorithms RRO,PHO(population=10),AdaptiveRRO --functions 1,8,15 --dims 2 --budget {BUDGET}"
+    plan = "bbob --algorithms RRO,PHO(population=10),AdaptiveRRO --functions 1,8,15 --dims 2"
     with pytest.raises(SystemExit):
-        main([*plan.split(), "--out", str(folder)])
+        main([*plan.split(), f"--budget={BUDGET}", f"--out={folder}"])
     return folder
 
 

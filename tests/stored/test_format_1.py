@@ -54,7 +54,8 @@ def test_nevergrad_dumps(name):
 def test_a_campaign_folder_is_added_to(files, cli):
     before = tree(files / "campaign/data")
     done = cli(
-        "bbob --algorithms RRO,PHO --functions 1 --dims 2 --instances 1-2 --budget 50 --out campaign"
+        "bbob --algorithms RRO,PHO",
+        "--functions 1 --dims 2 --instances 1-2 --budget 50 --out campaign",
     )
     assert "2 run(s) done, 2 done before" in done.out
     assert before.items() < tree(files / "campaign/data").items()
