@@ -66,7 +66,7 @@ def plot_convergence(comparison: Comparison, problems: Sequence[Problem] | None 
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, high / 12))  # room for one labelled tick
     figure.supxlabel("evaluations")
-    figure.supylabel("error (geometric mean of the runs)")
+    figure.supylabel("geometric mean error")
     style.legend(figure, comparison.algorithms, columns)
     return figure
 
