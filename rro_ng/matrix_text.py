@@ -12,9 +12,13 @@ from .errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 #: A cell that stands where a number was meant, and so is no heading.
-_MEANT_AS_NUMBER = re.compile(r"[+-]?([.,]?\d.*|nan|inf|infinity|#?n/?a|null|none|#\w+[!?])", re.I)
+_MEANT_AS_NUMBER = re.compile(r"[+-]?([.,]?\d.*|nan|inf|infinity|#?n/?a|null|none|#\S+)", re.I)
 _INDEX_HEADING = re.compile(r"|#|unnamed.*|index|idx|id|row|no\.?|nr\.?|(raven|bird)(.?id)?", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+#: A row that opens with a spreadsheet's error, such as #DIV/0! or ####, and not with a comment.
+_OPENS_WITH_ERROR = re.compile(
+    r"#[^\sa-z,;]*[!?/][^\sa-z]*$|#([A-Z¡¿][^\sa-z,;]*|##+)[\s,;]+[-+.\d#][^a-df-z]*$"
+)
 _SAME_LETTER = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None})
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 _MOST_HEADINGS = 20
@@ -29,13 +33,13 @@ def parse_matrix(text: str, dimension: int | None) -> Floats:
     lines = [
         (number, line)
         for number, line in enumerate(text.translate(_SAME_LETTER).split("\n"), 1)
-        if line.strip(' \t,;"') and not re.match(r"\s*(#(?![,;\t]|N/A|\w+[!?])|sep=.\s*$)", line)
+        if line.strip(' \t,;"') and not _is_remark(line.strip())
     ]
     if not lines:
         raise InputError("it has no numbers")
     separator = _separator([line for _, line in lines], dimension)
     rows = [_Row(number, _split(number, line, separator)) for number, line in lines]
-    if all(len(row.cells) > 1 and not row.cells[-1] for row in rows if _starts_a_number(row)):
+    if _ends_in_a_separator(rows):
         rows = [_Row(row.line, row.cells[:-1]) if not row.cells[-1] else row for row in rows]
     heading, rows = _take_headings(rows)
     for row in rows:
@@ -46,6 +50,13 @@ def parse_matrix(text: str, dimension: int | None) -> Floats:
                 f"and line {rows[0].line} has {want}"
             )
     return _numbers(rows, int(_has_index(heading, rows, dimension)), separator)
+
+
+def _is_remark(line: str) -> bool:
+    """A comment, or Excel's note of the separator. A lone # before a separator heads an index."""
+    if line.startswith("#"):
+        return not (line[1:2] in (",", ";", "\t") or _OPENS_WITH_ERROR.match(line))
+    return bool(re.fullmatch("sep=.?", line))
 
 
 def _separator(lines: list[str], dimension: int | None) -> str:
@@ -79,8 +90,10 @@ def _split(number: int, line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _starts_a_number(row: _Row) -> bool:
-    return any(_NUMBER.fullmatch(cell) for cell in row.cells[:2])
+def _ends_in_a_separator(rows: list[_Row]) -> bool:
+    """Whether the last column is empty throughout, and has no heading either."""
+    width = len(rows[-1].cells)
+    return width > 1 and not any(row.cells[-1] for row in rows if len(row.cells) == width)
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -10,13 +10,18 @@ _MARKS = (
 )
 
 
+def _as_latin(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("rro_ng.latin", _as_latin)
+
+
 def decode(content: bytes) -> str:
-    """UTF-8, 16 or 32, or else Windows' Latin alphabet, with every line end as a newline."""
+    """UTF-8, 16 or 32, with other bytes as Windows' Latin letters and line ends as newlines."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content[:2].count(0) == 1:  # UTF-16 with no mark
         encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252" if encoding == "utf-8-sig" else encoding, "replace")
+    text = content.decode(encoding, "rro_ng.latin" if encoding == "utf-8-sig" else "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -32,6 +32,7 @@ SAME = {
     "padded title": "Run 7,,\n" + CLEAN,
     "title over spaces": "Ravens 2026\n" + CLEAN.replace(",", " "),
     "comment": "# x y z\n" + CLEAN.replace(",", "   "),
+    "rows commented out": "####\n#1,2,3\n#Run 3\n" + CLEAN + "# 4,5,6\n",
     "pandas": ",0,1,2\n" + indexed(0),
     "named index": "raven,a,b,c\n" + indexed(1),
     "hash index": "#,a,b,c\n" + indexed(1),
@@ -90,6 +91,12 @@ def test_the_dimension_settles_what_is_ambiguous(read):
         (CLEAN.replace("292.16", ""), "line 1, column 1: the cell is empty"),
         ("NaN,NaN,NaN\n" + CLEAN, "line 1, column 1: 'NaN'"),
         ("#N/A,1.5,2\n" + CLEAN, "line 1, column 1: '#N/A'"),
+        *(
+            (CLEAN.replace(cell, error), f"line {line}, column 1: '#")
+            for cell, line in (("292.16", 1), ("-0.5", 2))
+            for error in ("#DIV/0!", "#NAME?", "#NV", "####")
+        ),
+        ("a,b,c\n1.5,2,\n3,4,\n", "line 2, column 3: the cell is empty"),
         (CLEAN.replace("7.5", "1e999"), "line 2, column 3"),
         ("", "no numbers"),
         ("x,y\n", "no row of numbers"),
