@@ -42,7 +42,7 @@ def cpu_bound():
 
 
 def sleeping(sigma):
-    """The time that all ranks slept, over the time that they had."""
+    """The time that one process would take for all ranks' naps, over the time that they had."""
     world, slept = runtime.communicator(None), []
     rng = np.random.default_rng(world.rank)
 
@@ -52,28 +52,36 @@ def sleeping(sigma):
         return float(x @ x)
 
     with MPIEvaluator(nap) as evaluate:
+        # What a nap takes beyond its length, in one process.
+        extra = (
+            seconds(lambda: [time.sleep(0.01) for _ in range(50 * evaluate.is_root)]) / 50 - 0.01
+        )
         wall = seconds(lambda: solve(evaluate, 6600)) if evaluate.is_root else 1
-    return world.allreduce(sum(slept)) / (wall * world.size)
+    total, count = world.allreduce(sum(slept)), world.allreduce(len(slept))
+    return (total + count * extra) / (wall * world.size)
 
 
 def sharded():
     world, function = runtime.communicator(None), get_function("griewank", 100)
-    run = (function, function.bounds, "RRO", 10**6, 0, True)
+    run = (function, function.bounds, "RRO", 2 * 10**6, 0, True)
     options, alone, together = {"population": 128}, [], []
     for _ in range(ROUNDS):
         alone.append(seconds(lambda: world.rank or rro_ng.minimize(*run, options=options)))
         runtime.finish(world.Ibarrier())
         together.append(seconds(lambda: minimize_sharded(*run, options=options)))
-    return [min(alone) / min(together), min(alone)]
+    return [min(alone) / min(together), min(alone) / 2]
 
 
 def messages():
-    """The root's processor time for each point that it hands out alone, in microseconds."""
-    with MPIEvaluator(lambda x: time.sleep(1e-3) or 0.0, schedule="dynamic") as evaluate:
+    """Microseconds: the root's for a message out and back, and the delay of a whole batch."""
+    points = np.zeros((2, 20))
+    with MPIEvaluator(lambda x: 0.0, schedule="even") as evaluate:
         if evaluate.is_root:
-            points, start = np.zeros((2, 20)), time.process_time()
-            wall = seconds(lambda: [evaluate(points) for _ in range(500)])
-            return [(time.process_time() - start) / 500 * 1e6, (wall / 500 - 1e-3) * 1e6]
+            exchange = seconds(lambda: [evaluate(points) for _ in range(2000)]) / 2000
+    with MPIEvaluator(lambda x: time.sleep(0.02) or 0.0) as evaluate:
+        if evaluate.is_root:
+            delay = seconds(lambda: [evaluate(points) for _ in range(50)]) / 50 - 0.02
+            return [exchange * 1e6, delay * 1e6]
     return None
 
 
@@ -91,19 +99,26 @@ def on_ranks(ranks, job):
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
+def on_processes(count):
+    """The seconds after the first batch, and until it is done."""
+    marks = [time.perf_counter()]
+    solve(busy, 4000, workers=count, callback=lambda _: marks.append(time.perf_counter()))
+    return marks[-1] - marks[1], marks[1] - marks[0]
+
+
 def main():
     bars = Bars()
     bars.at_least("1 ms of computing, 2 ranks: speed-up", on_ranks(2, "cpu"), 1.8)
-    works = {count: functools.partial(solve, busy, 10_000, workers=count) for count in (1, 2)}
-    times = fastest(works, 1)
-    bars.at_least("The same, 2 processes, with their start", times[1] / times[2], 1.8)
+    (one, _), (two, start) = (on_processes(count) for count in (1, 2))
+    bars.at_least("The same on 2 processes, once they have started", one / two, 1.8)
+    bars.note("... seconds to start them", start)
     bars.at_least("10 ms of sleep, 16 ranks: efficiency", on_ranks(16, "even"), 0.85)
     bars.at_least("The same with log-normal times", on_ranks(16, "uneven"), 0.85)
     speedup, alone = on_ranks(2, "sharded")
     bars.at_least("Sharded Griewank, 128 ravens, D = 100, 2 ranks: speed-up", speedup, 1.8)
     bars.note("... microseconds a point in one process", alone)
     work, delay = on_ranks(2, "messages")
-    bars.note("Root's microseconds for one chunk, out and back", work)
+    bars.note("Microseconds for one chunk, out and back", work)
     bars.note("Microseconds that a batch adds to its evaluations", delay)
     bars.finish()
 

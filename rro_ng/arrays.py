@@ -12,6 +12,16 @@ Mask = NDArray[np.bool_]
 MAX_BATCH_BYTES = 2 * 1024**3
 
 
+def warm_heap(rows: int, columns: int) -> None:
+    """Keep the C library from handing a batch's temporary arrays back to the system each time.
+
+    Fetching those pages again can cost more than the arithmetic. glibc holds on to freed memory
+    in proportion to the largest block, of up to 32 MiB, that it has seen freed. This one is never
+    touched, so it costs nothing.
+    """
+    np.empty(min(8 * rows * columns, 30 * 1024**2 // 8))
+
+
 def check_size(rows: int, columns: int, remedy: str) -> None:
     """Refuse a `(rows, columns)` array of doubles past the limit, before it is allocated."""
     if 8 * rows * columns > MAX_BATCH_BYTES:

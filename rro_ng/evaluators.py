@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -17,6 +18,8 @@ from .errors import InputError
 from .objective import Objective, Piece, join
 
 Pieces = Generator[Piece, None, None]
+
+_SHORTEST_SHARE = 0.025  # seconds
 
 
 class Evaluator(ABC):
@@ -70,11 +73,6 @@ def even_sizes(count: int, parts: int) -> list[int]:
     return [count // parts + (part < count % parts) for part in range(parts)]
 
 
-def chunk_size(remaining: int, workers: int, smallest: int = 1) -> int:
-    """Guided self-scheduling: chunks shrink with the work left, so that workers end together."""
-    return min(remaining, max(smallest, remaining // (3 * workers)))
-
-
 class OnExecutor(Evaluator):
     """In chunks, on threads or processes. `task(points, skip)` gives a `Piece`."""
 
@@ -85,21 +83,32 @@ class OnExecutor(Evaluator):
         self._executor = executor
         self._task = task
         self._vectorized = vectorized
+        self._point_seconds = math.inf
 
     def pieces(self, points: Floats, skip: bool) -> Pieces:
+        began = time.perf_counter()
         futures = [self._executor.submit(self._task, chunk, skip) for chunk in self._chunks(points)]
         try:
             yield from _until_error(future.result() for future in futures)
+            self._point_seconds = (time.perf_counter() - began) * self.workers / len(points)
         finally:
             for future in futures:
                 future.cancel()
 
     def _chunks(self, points: Floats) -> Iterator[Floats]:
-        smallest = math.ceil(len(points) / self.workers) if self._vectorized else 1
+        """Factoring (Hummel, Schonberg and Flynn): each round deals out half of what is left.
+
+        The last round takes all, once halves would be too short to be worth sending.
+        """
         while len(points):
-            size = chunk_size(len(points), self.workers, smallest)
-            yield points[:size]
-            points = points[size:]
+            share = len(points) / self.workers
+            is_last = self._vectorized or share * self._point_seconds < _SHORTEST_SHARE
+            count = (
+                len(points) if is_last else min(len(points), self.workers * math.ceil(share / 2))
+            )
+            for size in filter(None, even_sizes(count, self.workers)):
+                yield points[:size]
+                points = points[size:]
 
 
 class ThroughMap(Evaluator):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Floats, Mask, check_size
+from .arrays import Floats, Mask, check_size, warm_heap
 from .box import Box
 from .errors import InputError, OrderError
 from .parameters import Parameters
@@ -159,6 +159,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
     def _reserve(self, rows: int, remedy: str = "use a smaller population") -> None:
         """Refuse settings whose largest batch, of `rows` points, is past the size limit."""
         check_size(rows, self._bounds.dimension, remedy)
+        warm_heap(rows, self._bounds.dimension)
 
     def _first_points(self, count: int) -> Floats:
         """`(count, D)`: the rows of `x0`, filled up with uniform points."""

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from rro_ng import checks
 from rro_ng.arrays import Floats
-from rro_ng.evaluators import Evaluator, Pieces, chunk_size, even_sizes, on_threads
+from rro_ng.evaluators import Evaluator, Pieces, even_sizes, on_threads
 from rro_ng.interrupts import INTERRUPTS, Interrupts
 from rro_ng.objective import Objective, Piece, join
 
@@ -105,6 +106,7 @@ class MPIEvaluator(Crew, Evaluator):
         self.workers = self.size * self._threads
         self._number = 0  # of the batch, to tell late results of an abandoned one
         self._point_seconds = math.inf
+        self._times: deque[float] = deque(maxlen=32)  # of the root's latest points
 
     def pieces(self, points: Floats, skip: bool) -> Pieces:
         self._require_root()
@@ -136,10 +138,15 @@ class MPIEvaluator(Crew, Evaluator):
             )
             yield from self._evaluate_here(batch, *own)
         while batch.remaining:
+            if self._only_dispatches(batch):
+                self._top_up(batch, reserve=self.workers // 2, keep=1)
+                if batch.remaining > 1:
+                    runtime.wait_for(lambda: self._collect(batch))
+                    yield
+                continue
             own = batch.take(0, self._chunk(batch.remaining))
             self._top_up(batch)
             yield from self._evaluate_here(batch, *own)
-            self._top_up(batch)
         while batch.delivered < len(batch.points):
             runtime.wait_for(lambda: self._collect(batch))
             yield
@@ -148,19 +155,32 @@ class MPIEvaluator(Crew, Evaluator):
         )
 
     def _chunk(self, remaining: int) -> int:
+        """Guided self-scheduling: chunks shrink with the work left, so that ranks end together."""
         worthwhile = min(int(_SHORTEST_CHUNK / self._point_seconds), remaining // self.size)
-        return chunk_size(remaining, self.size, max(self._threads, worthwhile))
+        return min(remaining, max(self._threads, worthwhile, remaining // (3 * self.size)))
 
-    def _top_up(self, batch: _Batch) -> None:
+    def _only_dispatches(self, batch: _Batch) -> bool:
+        """Whether the root should leave the end of a batch to the workers, all but one point.
+
+        It cannot hand out work while it evaluates. With uneven times and many ranks, that idles
+        more than the root's own few points are worth.
+        """
+        if self.size < 6 or not 1 < batch.remaining < 6 * self.workers or len(self._times) < 8:
+            return False
+        return bool(np.std(self._times) > 0.2 * np.mean(self._times))
+
+    def _top_up(self, batch: _Batch, reserve: int = 0, keep: int = 0) -> None:
         """Give free workers a chunk, and a second to go on with while the root is busy.
 
-        Near the end nobody gets a second, which might wait behind a slow point.
+        The last `reserve` points go only to free workers, and the last `keep` to none.
         """
         remaining, orders = batch.remaining, []
         held = [len(chunks) for chunks in batch.chunks]
-        for depth, reserve in ((1, 0), (2, self.workers)):
-            for rank in range(1, self.size):
-                if held[rank] < depth and remaining > reserve:
+        # Those whose work was handed out first will need more first.
+        ranks = sorted(range(1, self.size), key=lambda rank: batch.chunks[rank][-1:])
+        for depth, floor in ((1, keep), (2, reserve)):
+            for rank in ranks:
+                if held[rank] < depth and remaining > floor:
                     orders.append((rank, self._chunk(remaining)))
                     remaining -= orders[-1][1]
                     held[rank] += 1
@@ -182,13 +202,16 @@ class MPIEvaluator(Crew, Evaluator):
             runtime.finish(request)
 
     def _evaluate_here(self, batch: _Batch, start: int, points: Floats) -> Iterator[None]:
+        began = time.perf_counter()
         for piece in self._local.pieces(points, batch.skip):
+            self._times.append((time.perf_counter() - began) / max(1, len(piece.values)))
             batch.store(0, start, piece.portable(0))
             start += len(piece.values)
             self._collect(batch)
             if batch.chunks[0] and batch.error is None:
                 self._top_up(batch)
             yield
+            began = time.perf_counter()
 
     def _collect(self, batch: _Batch) -> bool:
         """Store the results that have arrived, and say whether there were any."""

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+#: Ranks reach a meeting at nearly the same time, and one that naps holds up the rest.
+_SPIN_SECONDS = 0.005
+
+
 class Part(Stateful):
     """What one rank saves. `shared` and `history` are the same on every rank."""
 
@@ -88,7 +92,7 @@ class Flock:
         row = np.full(len(news) + max(part.sizes), np.inf)
         row[: len(news) + self._size] = [*news, *shard.personal_bests[: self._size]]
         table = np.empty((self.ranks.size, len(row)))
-        runtime.finish(self.ranks.Iallgather(row, table))
+        runtime.finish(self.ranks.Iallgather(row, table), _SPIN_SECONDS)
         evaluations, bests, finished, alarms, saves, late = table[:, : len(news)].T
         total, best = int(evaluations.sum()), float(bests.min())
 
@@ -121,7 +125,7 @@ class Flock:
         """Flores' equation 15: agree on the leader, then on who follows it."""
         part, rank = self.part, self.ranks.rank
         leader = self._shard.own_leader.copy()
-        runtime.finish(self.ranks.Ibcast(leader, root=int(personal_bests.min(axis=1).argmin())))
+        self.ranks.Bcast(leader, root=int(personal_bests.min(axis=1).argmin()))  # all have just met
         follows = recruit(part.params, personal_bests[self._is_raven], part.shared)
         self._shard.brief(leader, follows[sum(part.sizes[:rank]) :][: self._size])
         part.dawns += 1

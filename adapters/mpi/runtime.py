@@ -73,23 +73,28 @@ def communicator(comm: "Intracomm | None") -> "Intracomm":
     return cast("Intracomm", chosen)
 
 
-def wait_for(poll: Callable[[], T], seconds: float = float("inf")) -> T:
+def wait_for(
+    poll: Callable[[], T], seconds: float = float("inf"), spin: float = _SPIN_SECONDS
+) -> T:
     """Call `poll` until it gives something true, or `seconds` pass.
 
-    A blocking MPI call spins. This spins briefly, then naps for a twentieth of the wait so far.
+    A blocking MPI call spins. This does so for `spin` seconds, giving way to other processes,
+    and then naps for a twentieth of the wait so far.
     """
     start = time.perf_counter()
     while not (answer := poll()):
         waited = time.perf_counter() - start
         if waited > seconds:
             break
-        if waited > _SPIN_SECONDS:
+        if waited > spin:
             time.sleep(min(_LONGEST_NAP, waited / 20))
+        elif hasattr(os, "sched_yield"):
+            os.sched_yield()
     return answer
 
 
-def finish(request: "Request") -> None:
-    wait_for(request.Test)
+def finish(request: "Request", spin: float = _SPIN_SECONDS) -> None:
+    wait_for(request.Test, spin=spin)
 
 
 def private_copy(comm: "Intracomm") -> "Intracomm":
