@@ -6,7 +6,6 @@ import os
 import time
 import warnings
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from . import checks, state
 from ._version import __version__
 from .box import Box
 from .errors import InputError
-from .files import atomic
+from .files import atomic, user_path
 from .parameters import Parameters
 
 _HEADER = "checkpoint.json"
@@ -37,7 +36,7 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"checkpoint must be a file's path, got {path!r}")
-        self._path = Path(path).expanduser().resolve()
+        self._path = user_path(path).resolve()
         self._interval = checks.between("checkpoint_interval", interval, 0, np.inf)
         self._due = 0.0
         self._run: dict[str, Any] = {

@@ -92,8 +92,10 @@ class OnExecutor(Evaluator):
             yield from _until_error(future.result() for future in futures)
             self._point_seconds = (time.perf_counter() - began) * self.workers / len(points)
         finally:
-            for future in futures:
-                future.cancel()
+            # Processes are killed with their pool, which trips over futures that were cancelled.
+            if isinstance(self._executor, ThreadPoolExecutor):
+                for future in futures:
+                    future.cancel()
 
     def _chunks(self, points: Floats) -> Iterator[Floats]:
         """Factoring (Hummel, Schonberg and Flynn): each round deals out half of what is left.

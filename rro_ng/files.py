@@ -8,6 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` expanded. Unlike `Path.expanduser`, it leaves an unknown user's as it is."""
+    return Path(os.path.expanduser(path))
+
+
 @contextlib.contextmanager
 def atomic(path: Path, scratch: Path | None = None, sync: bool = True) -> Iterator[BinaryIO]:
     """Write to a temporary file in `scratch`, or beside `path`, then rename it to `path`.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .errors import InputError
-from .files import atomic
+from .files import atomic, user_path
 
 _LEDGER = ".rro-ng-written"
 
@@ -22,7 +22,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not os.fspath(path):
             raise InputError("the output folder's name is empty")
-        self.path = Path(path).expanduser()
+        self.path = user_path(path)
         self._known: set[str] = set()
         try:
             self.path.mkdir(parents=True, exist_ok=True)

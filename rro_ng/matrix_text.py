@@ -3,6 +3,7 @@
 import csv
 import re
 import reprlib
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _OPENS_WITH_ERROR = re.compile(
     r"#[^\sa-z,;]*[!?/][^\sa-z]*$|#([A-Z¡¿][^\sa-z,;]*|##+)[\s,;]+[-+.\d#][^a-df-z]*$"
 )
-_SAME_LETTER = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None})
+_SAME_LETTER = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None}
+)
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 _MOST_HEADINGS = 20
 
@@ -105,32 +108,42 @@ def _has_fractions(rows: list[_Row], first: int = 0) -> bool:
     return any("." in cell or "," in cell for row in rows[:100] for cell in row.cells[first:])
 
 
+def _is_title(cells: list[str], width: int) -> bool:
+    """Whether these are words, and not a row of `width` numbers with a slip in it."""
+    if len(cells) == 1 < width and re.search(r"\s[^\W\d_]{3}", cells[0]):
+        return True  # such as "30 ravens"
+    numbers = [cell for cell in cells if _MEANT_AS_NUMBER.fullmatch(cell)]
+    if not cells or cells[0] in numbers:
+        return False
+    mostly_words = 2 * len(numbers) < len(cells) and not re.search("[.,]", "".join(numbers))
+    return mostly_words or (len(cells) != width and len(numbers) < width - 1)
+
+
 def _take_headings(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """Split off titles and a header. A row of numbers with a slip in it is never one of them."""
+    """Split off titles and a header. Returns the header's cells, and the rows of data."""
     heading: list[str] = []
     width, count = len(rows[-1].cells), 0
     for row in rows[:_MOST_HEADINGS]:
-        filled = [cell for cell in row.cells if cell]
-        numbers = sum(bool(_MEANT_AS_NUMBER.fullmatch(cell)) for cell in filled)
-        opens_with_text = bool(filled) and not _MEANT_AS_NUMBER.fullmatch(filled[0])
-        is_title = opens_with_text and (2 * numbers < len(filled) or len(filled) != width)
-        numbered = width > 1 and _counts_up(row.cells[1:]) and len(row.cells) == width
-        if not (is_title or (numbered and _INDEX_HEADING.fullmatch(row.cells[0]))):
+        numbered = len(row.cells) == width > 1 and _counts_up(row.cells[1:])
+        numbered = numbered and bool(_INDEX_HEADING.fullmatch(row.cells[0]))
+        if not (numbered or _is_title([cell for cell in row.cells if cell], width)):
             break
-        if not numbers or numbered:
+        if numbered or not any(map(_NUMBER.fullmatch, row.cells)):
             heading = row.cells
         count += 1
     rows = rows[count:]
     if not rows:
         raise InputError("it has no row of numbers")
-    if len(rows[0].cells) > 1 and _counts_up(rows[0].cells) and _has_fractions(rows[1:]):
-        if len(rows[0].cells) == width - 1:
-            return rows[0].cells, rows[1:]
-        if not heading and all(_has_fractions([row]) for row in rows[1:100]):
-            raise InputError(
-                f"line {rows[0].line} counts up, so it may be a header or a raven: "
-                f"delete it, or write its numbers with decimals"
-            )
+    first = rows[0]
+    if _counts_up(first.cells) and not heading and len(rows) > 1:
+        if len(first.cells) == width - 1 > 1 and _has_fractions(rows[1:]):
+            return first.cells, rows[1:]
+        doubt = f"line {first.line} counts up, so it may be a header or a raven"
+        unlike_the_rest = width > 1 and all(_has_fractions([row]) for row in rows[1:100])
+        if first.cells[0] == "0" and unlike_the_rest:
+            raise InputError(f"{doubt}: delete it, or write its numbers with decimals")
+        if first.cells[0] == "0" or unlike_the_rest:
+            warnings.warn(f"{doubt}. It was taken as a raven", stacklevel=4)
     return heading, rows
 
 
@@ -138,21 +151,22 @@ def _has_index(heading: list[str], rows: list[_Row], dimension: int | None) -> b
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     if width == 1:
         return False
-    named = len(heading) == width and bool(_INDEX_HEADING.fullmatch(heading[0]))
-    if named:
-        return not any("." in cell or "," in cell for cell in first)
-    if not _counts_up(first):
+    whole = not any("." in cell or "," in cell for cell in first)
+    if len(heading) == width and _INDEX_HEADING.fullmatch(heading[0]):
+        return whole or bool(heading[0])
+    unheaded = len(heading) == width - 1 and whole and len(set(first)) == len(first)  # as from R
+    if not (unheaded or _counts_up(first)):
         return False
     if dimension is not None:
         return dimension == width - 1
     if len(heading) == width and re.sub(r"\d", "", heading[0]) == re.sub(r"\d", "", heading[1]):
         return False  # x1, x2, ...
-    if len(heading) == width - 1 > 1:  # as R writes its row names
+    if unheaded and width > 2 and _counts_up(first):
         return True
-    if len(rows) > 2 or (len(rows) == 2 and _has_fractions(rows, 1)):
+    if unheaded or len(rows) > 2 or (len(rows) == 2 and _has_fractions(rows, 1)):
         raise InputError(
-            "column 1 counts up, so it may be an index or a coordinate: give the dimension, "
-            "head the column 'index', or write its numbers with decimals"
+            f"column 1 {'has no heading' if unheaded else 'counts up'}, so it may be an index or a "
+            f"coordinate: give the dimension, head the column 'index', or write it with decimals"
         )
     return False
 

@@ -66,6 +66,7 @@ class Objective:
         self.fun = fun
         self.vectorized = checks.flag("vectorized", vectorized)
         self.outputs = checks.whole("outputs", outputs)
+        self._squares: int | None = 0  # the batches so far, while all have been square
 
     def blank(self, count: int) -> Floats:
         return np.full(count if self.outputs == 1 else (count, self.outputs), np.nan)
@@ -74,6 +75,12 @@ class Objective:
         """Evaluate leading `points`: at least one, and no more once `seconds` have passed."""
         if not self.vectorized:
             return self._one_by_one(points, skip, seconds)
+        if self._squares is not None:
+            # Square batches would hide a function that reduces over the wrong axis. Split one.
+            is_square = len(points) > 1 and points.shape[1:] == (len(points),)
+            self._squares = self._squares + 1 if is_square else None
+            if self._squares == 2:
+                return self._in_two(points, 1, skip)
         try:
             return Piece(self._checked(calls.apply(self.fun, points.copy()), points))
         except BaseException as error:
@@ -82,10 +89,11 @@ class Objective:
             if len(points) == 1:
                 return Piece(self.blank(1), 1, traceback.format_exc())
         # Halve the batch until the points that fail stand alone.
-        halves = [self.run(points[: len(points) // 2], skip)]
-        if halves[0].error is None:
-            halves.append(self.run(points[len(points) // 2 :], skip))
-        return join(halves)
+        return self._in_two(points, len(points) // 2, skip)
+
+    def _in_two(self, points: Floats, cut: int, skip: bool) -> Piece:
+        first = self.run(points[:cut], skip)
+        return first if first.error is not None else join([first, self.run(points[cut:], skip)])
 
     def _one_by_one(self, points: Floats, skip: bool, seconds: float) -> Piece:
         values, done, failed, trace = self.blank(len(points)), 0, 0, ""

@@ -11,6 +11,7 @@ import numpy as np
 from . import checks
 from .arrays import Floats
 from .errors import InputError
+from .files import user_path
 from .matrix_text import parse_matrix
 from .text import decode
 
@@ -24,7 +25,7 @@ def read_population(path: str | os.PathLike[str], dimension: int | None = None) 
         InputError: With the cause, and for a bad cell its line and column.
     """
     try:
-        content = _read(Path(path).expanduser())
+        content = _read(user_path(path))
         if content.startswith(b"\x93NUMPY"):
             points = _from_npy(content)
         elif "\0" in (text := decode(content)):

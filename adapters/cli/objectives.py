@@ -13,6 +13,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats, check_size
 from rro_ng.errors import InputError, unknown
+from rro_ng.files import user_path
 
 
 class UserFunction:
@@ -32,10 +33,10 @@ class UserFunction:
 def _load(name: str) -> Callable[..., Any]:
     place, _, attribute = name.rpartition(":")
     is_file = place.endswith(".py") or "/" in place
-    if is_file and not Path(place).expanduser().is_file():
+    if is_file and not user_path(place).is_file():
         raise InputError(f"cannot load the objective {name}: there is no file {place}")
     try:
-        module = _run_file(Path(place).expanduser().resolve()) if is_file else _import(place)
+        module = _run_file(user_path(place).resolve()) if is_file else _import(place)
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.name == "<module>"]
         where = f" (line {frames[-1].lineno} of {frames[-1].filename})" if frames else ""

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rro_ng.files import user_path
+
 from ..mpi import runtime
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ def command(logs: Path, budget: str | None, out: str | None) -> None:
 
 def _beside(logs: Path) -> Path:
     """Never inside a campaign's `data`, which holds logs alone."""
-    logs = logs.expanduser().resolve()
+    logs = user_path(logs).resolve()
     for folder in (logs, *logs.parents):
         if folder.name == "data" and (folder.parent / "campaign.journal").exists():
             return folder.parent / "report"

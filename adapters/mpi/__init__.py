@@ -1,7 +1,11 @@
 """MPI: spread each batch over ranks, or give each rank its own ravens (docs/clusters.md)."""
 
+from . import runtime as _runtime
 from .evaluator import MPIEvaluator
 from .runtime import MPISetupError
 from .sharded import minimize_sharded
 
 __all__ = ["MPIEvaluator", "MPISetupError", "minimize_sharded"]
+
+if _runtime.launched():
+    _runtime.abort_on_uncaught_errors()

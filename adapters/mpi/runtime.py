@@ -1,5 +1,6 @@
 """Finding MPI, and waiting for it without burning a core."""
 
+import atexit
 import contextlib
 import os
 import sys
@@ -111,6 +112,24 @@ def fair_blas(comm: "Intracomm", threads: int = 1) -> Iterator[None]:
     node.Free()
     with processes.blas_threads(share // threads):
         yield
+
+
+def abort_on_uncaught_errors() -> None:
+    """Have a rank that dies of an exception end the job, where the others would wait for ever."""
+    show = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        show(kind, error, trace)
+        atexit.register(_abort_soon, 130 if isinstance(error, KeyboardInterrupt) else 1)
+
+    sys.excepthook = hook
+
+
+def _abort_soon(status: int) -> None:
+    time.sleep(0.5)  # for the other ranks' tracebacks
+    with contextlib.suppress(MPISetupError):
+        if not mpi().Is_finalized():
+            abort(status)
 
 
 def abort(status: int) -> None:

@@ -69,7 +69,7 @@ class Comparison:
     """
 
     def __init__(self, logs: Logs, budget: int | str | None = None) -> None:
-        self.notes = [f"Damaged log {line}" for line in logs.damage]
+        self.notes = [f"Damaged log {line}" for line in logs.damage] + logs.notes
         self._cells: dict[Problem, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
         self.budgets: dict[int, int] = {}
         for run in self._as_errors(_under_one_name(logs.runs)):

@@ -8,7 +8,8 @@ import os
 import posixpath
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..files import user_path
 from ..text import decode
 
 MAX_FILE_BYTES = 1024**3
@@ -53,10 +55,12 @@ class Logs:
     """Attributes:
     runs: Every run that could be read.
     damage: One line for each file that could not, with the cause.
+    notes: What else may surprise: copies, shared names and zips that were not opened.
     """
 
     runs: list[Run]
     damage: list[str]
+    notes: list[str]
 
 
 class _Scenario(NamedTuple):
@@ -75,9 +79,10 @@ def read_logs(path: str | os.PathLike[str]) -> Logs:
     Raises:
         InputError: If there is no run that can be read.
     """
-    logs = Logs([], [])
-    with _files(Path(path).expanduser()) as (names, read):
+    logs = Logs([], [], [])
+    with _files(user_path(path)) as (names, read):
         used = set()
+        sources: list[tuple[str, str]] = []
         for name in names:
             scenarios: list[_Scenario] = []
             if name.lower().endswith((".json", ".info")):
@@ -92,12 +97,54 @@ def read_logs(path: str | os.PathLike[str]) -> Logs:
                     if data not in names:
                         raise ValueError(f"it is missing, though {name} lists it")
                     _add_runs(scenario, read(data), logs)
+                sources += [(posixpath.dirname(name), data)] * (len(logs.runs) - len(sources))
+        _drop_copies(logs, sources)
+        logs.notes.extend(f"{name} was not opened: unzip it" for name in _other_zips(names))
         unlisted = [name for name in names if name.endswith(".dat") and name not in used]
         logs.damage.extend(f"{name}: no readable index lists it" for name in unlisted)
     if not logs.runs:
-        causes = "".join(f"\n  {line}" for line in logs.damage[:20])
+        causes = "".join(f"\n  {line}" for line in (logs.damage + logs.notes)[:20])
         raise InputError(f"found no readable IOHprofiler runs in {os.fspath(path)}{causes}")
     return logs
+
+
+def _drop_copies(logs: Logs, sources: list[tuple[str, str]]) -> None:
+    """Count once a run that stands in two files. `sources` has each run's folder and file."""
+    homes: dict[Any, str] = {}
+    folders: dict[tuple[str, Problem], set[str]] = defaultdict(set)
+    kept = []
+    for run, (folder, file) in zip(logs.runs, sources, strict=True):
+        facts = (run.algorithm, run.problem, run.instance, run.evaluations)
+        if homes.setdefault((*facts, run.times.tobytes(), run.values.tobytes()), file) == file:
+            kept.append(run)
+            folders[run.algorithm, run.problem].add(folder or ".")
+    if len(kept) < len(logs.runs):
+        logs.notes.append(f"{len(logs.runs) - len(kept)} run(s) are exact copies, and count once.")
+    shared = {name: places for (name, _), places in folders.items() if len(places) > 1}
+    for name, places in shared.items():
+        listing = ", ".join(sorted(places)[:5])
+        logs.notes.append(f"The runs named {name} in {listing} count as one algorithm.")
+    logs.runs[:] = kept
+
+
+def _other_zips(names: Collection[str]) -> list[str]:
+    """Leaves out a zip beside the folder that it was made from, by us or by `ioh.Experiment`."""
+    zips = [name for name in names if name.lower().endswith(".zip")]
+    folders = {z: (f"{z[:-4]}/", z.removesuffix("ioh_data.zip") + "data/") for z in zips}
+    return [z for z in zips if not any(name.startswith(folders[z]) for name in names)]
+
+
+def _walk(root: Path) -> list[Path]:
+    """Every file, through linked folders too, but through none of them twice."""
+    files, seen = [], set()
+    for folder, inner, names in os.walk(root, followlinks=True):
+        inner.sort()
+        if os.path.realpath(folder) in seen:
+            inner.clear()
+        else:
+            seen.add(os.path.realpath(folder))
+            files += [Path(folder, name) for name in names]
+    return sorted(files)
 
 
 @contextlib.contextmanager
@@ -113,7 +160,7 @@ def _files(path: Path) -> Iterator[tuple[dict[str, int], Callable[[str], str]]]:
         return not any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
 
     if path.is_dir():
-        found = {file.relative_to(path).as_posix(): file for file in sorted(path.rglob("*"))}
+        found = {file.relative_to(path).as_posix(): file for file in _walk(path)}
         sizes = {
             n: file.stat().st_size for n, file in found.items() if wanted(n) and file.is_file()
         }

@@ -78,6 +78,12 @@ def test_a_population_file_sets_the_size_and_the_dimension(cli, tmp_path):
     assert result["nfev"] == 6
 
 
+def test_a_failure_in_a_worker_process_shows_one_traceback(tmp_path):
+    command = "minimize my_model.py:fragile --bounds=-1:1 --dim 2 --workers 2 -q"
+    errors = run([*CLI, *command.split()], tmp_path, status=1).stderr
+    assert errors.startswith("Error: the objective failed") and errors.count("Traceback") == 1
+
+
 def test_a_failing_objective_shows_its_own_frames_or_is_skipped(cli):
     command = "minimize my_model.py:fragile --bounds=-1:1 --dim 2 --budget 30"
     errors = cli(command, status=1).err
@@ -101,6 +107,7 @@ def test_a_failing_objective_shows_its_own_frames_or_is_skipped(cli):
         ("sphere --set rng=1", "unknown parameter"),
         ("sphere --population none.csv", "No such file"),
         ("sphere --checkpoint my_model.py", "not a checkpoint"),
+        ("sphere --population ~no-such-user/x", "No such file"),
         ("my_model.py", "my_model.py:function"),
         ("my_model.py:loss", "--bounds and --dim"),
         ("my_model.py:los --bounds=0:1,0:1", "Did you mean 'loss'"),

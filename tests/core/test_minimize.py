@@ -101,6 +101,13 @@ def test_every_way_gives_the_same_bits(way):
     assert fingerprint(minimize(lambda x: bowl(x), BOX, budget=700, rng=0, **way)) == SERIAL
 
 
+def test_a_transposed_objective_is_caught_on_square_batches_too():
+    square = {"method": "PHO", "options": {"population": 3}, "budget": 30, "rng": 0}
+    with pytest.raises(InputError, match="transpose of scipy"):
+        minimize(lambda x: x.sum(axis=0), BOX, vectorized=True, **square)
+    assert minimize(bowl, BOX, vectorized=True, **square).fun == minimize(bowl, BOX, **square).fun
+
+
 def test_a_users_own_pool():
     with ThreadPoolExecutor(2) as pool:
         assert fingerprint(minimize(bowl, BOX, budget=700, rng=0, workers=pool.map)) == SERIAL

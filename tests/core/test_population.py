@@ -33,6 +33,10 @@ SAME = {
     "title over spaces": "Ravens 2026\n" + CLEAN.replace(",", " "),
     "comment": "# x y z\n" + CLEAN.replace(",", "   "),
     "rows commented out": "####\n#1,2,3\n#Run 3\n" + CLEAN + "# 4,5,6\n",
+    "title with a number first": "30 ravens\n" + CLEAN,
+    "dashes": "a\N{EN DASH}c\n" + CLEAN.replace("-", "\N{EN DASH}"),
+    "float index": "index,a,b,c\n"
+    + "".join(f"{n}.0,{row}\n" for n, row in enumerate(CLEAN.split())),
     "pandas": ",0,1,2\n" + indexed(0),
     "named index": "raven,a,b,c\n" + indexed(1),
     "hash index": "#,a,b,c\n" + indexed(1),
@@ -80,6 +84,9 @@ def test_the_dimension_settles_what_is_ambiguous(read):
         (indexed(1), "column 1 counts up"),
         ("0,1,2\n" + CLEAN, "line 1 counts up"),
         ("7,5\n2,25\n", "decimal comma"),
+        ('"x" "y"\n"3" 1.5 2.5\n"7" 3.5 4.5\n', "column 1 has no heading"),
+        ("best 1.5 2.5\n3.5 4.5\n", "line 2, column 3"),
+        ("x1.5,2.5,3.5,4\n" + CLEAN, "line 2, column 4"),
         ("1,250\t2,500\n3,125\t7\n", "decimals or thousands"),
         ("1.250;2,5\n3;7\n", "one decimal mark"),
         (CLEAN + "1,2\n", "line 4, column 3: this row has 2 cells"),
@@ -106,6 +113,11 @@ def test_the_dimension_settles_what_is_ambiguous(read):
 def test_it_is_refused_with_the_cause(content, message, read):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_first_row_that_may_be_a_header_of_whole_numbers_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="taken as a raven"):
+        assert read("0,1,2\n5,7,9\n") == [[0, 1, 2], [5, 7, 9]]
 
 
 def test_a_missing_or_huge_file(tmp_path):

@@ -146,6 +146,18 @@ def test_an_error_on_the_root_ends_the_job_even_with_busy_workers(workers_do, tm
     assert done.returncode != 0 and "KeyError: 'oops'" in done.stderr
 
 
+def test_a_rank_that_fails_before_the_block_ends_the_job(tmp_path):
+    source = """
+        from rro_ng.adapters.mpi import MPIEvaluator
+        if os.environ["PMI_RANK"] == "1":
+            open("missing-data")
+        with MPIEvaluator(bowl):
+            pass
+        """
+    done = finish(start([*mpiexec(2), *script(tmp_path, source)], tmp_path), 60)
+    assert done.returncode != 0 and "missing-data" in done.stderr
+
+
 STUCK = """
 import os, time
 from helpers import bowl

@@ -156,6 +156,20 @@ def test_logs_resaved_on_windows_or_zipped_read_the_same(campaign, copy, tmp_pat
     )
 
 
+def test_copies_count_once_and_links_zips_and_shared_names_are_not_missed(campaign, copy, cli):
+    (copy / "link").symlink_to(campaign)
+    (copy / "loop").symlink_to(copy)
+    shutil.copy(campaign / "ioh_data.zip", copy / "theirs.zip")
+    cli("bbob --functions 1 --dims 2 --instances 9 --budget 9 --out", [copy / "more"])
+    logs = read_logs(copy)
+    assert len(logs.runs) == 46
+    assert logs.notes == [
+        "45 run(s) are exact copies, and count once.",
+        "The runs named RRO in RRO, more/data/RRO count as one algorithm.",
+        "theirs.zip was not opened: unzip it",
+    ]
+
+
 def test_other_peoples_logs_join_ours(copy):
     logger = ioh.logger.Analyzer(root=str(copy), algorithm_name="theirs", store_positions=True)
     problem = ioh.get_problem(1, 1, 2)
