@@ -62,8 +62,10 @@ class Planner(Stateful):
         if not is_new:
             return []
         if isinstance(party, Descent):
+            if not (len(party.flat_axes) and self._params.axis_flights):
+                return []  # and leave the axes of any leaps that are still waiting
             self.flat_axes = party.flat_axes
-            return ["leaps"] if len(self.flat_axes) and self._params.axis_flights else []
+            return ["leaps"]
         return ["descend"] if self.descends and party.kind != "axes" else []
 
     def next_kind(self, kinds: tuple[str, ...]) -> str:

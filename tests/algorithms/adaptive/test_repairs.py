@@ -182,6 +182,14 @@ def test_leaps_settle_the_flat_axes_and_leave_the_others():
     assert leaps.value == 0 < descent.value and leaps.evaluations < 60
 
 
+def test_waiting_leaps_keep_their_axes_when_another_descent_ends_first():
+    planner = Planner(UNIT, UNIT, np.zeros(5), AdaptiveParameters())
+    terraced, smooth = (Descent("drop", UNIT, np.zeros(5), value) for value in (2, 1))
+    terraced.flat_axes = np.array([1, 3])
+    assert (planner.retire(terraced), planner.retire(smooth)) == (["leaps"], [])
+    assert len(planner.errand("leaps").propose(np.random.default_rng(0), 1)) == 2
+
+
 def test_a_flock_stalls_on_a_plateau_or_when_it_settles_above_the_record():
     def generations(ranked, record):
         watch = stall.Watch(5, 8)
