@@ -105,9 +105,11 @@ def conclude(results: Results, findings: Findings) -> None:
             axes.loglog(_MARKS[shown], curve[shown], **style.line(number))
         axes.set_title(f"{name}, D = {dimension}", size=9)
         axes.minorticks_off()
+        low, high = np.log10(axes.get_ylim())
+        axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))  # so that there are labelled ticks
     figure.supxlabel("evaluations")
     figure.supylabel("median error")
-    style.legend(figure, _PLACES, 2)
+    style.legend(figure, ("optimum in its usual place", "optimum shifted"), 2)
     findings.plot("convergence", "Convergence", figure)
 
 
