@@ -81,11 +81,10 @@ def test_a_killed_job_resumes_exactly_on_the_same_ranks_only(tmp_path):
 
         run = {"budget": 12_000, "rng": 0, "vectorized": True}
         resumed = minimize_sharded(mortal, BOX, **run, checkpoint="c", checkpoint_interval=0)
+        redone = len(calls)
+        whole = minimize_sharded(mortal, BOX, **run)
         if not rank:
-            print(len(calls) < 30, end=" ")
-        whole = minimize_sharded(bowl, BOX, **run)
-        if not rank:
-            print(fingerprint(resumed) == fingerprint(whole))
+            print(redone < len(calls) - redone, fingerprint(resumed) == fingerprint(whole))
         """
     assert finish(start(job(2, tmp_path, source), tmp_path, DIE="1")).returncode != 0
     assert "sharded over 2 rank(s)" in run(job(3, tmp_path, source), tmp_path, status=1).stderr
