@@ -109,8 +109,9 @@ def on_processes(count):
 def main():
     bars = Bars()
     bars.at_least("1 ms of computing, 2 ranks: speed-up", on_ranks(2, "cpu"), 1.8)
-    (one, _), (two, start) = (on_processes(count) for count in (1, 2))
-    bars.at_least("The same on 2 processes, once they have started", one / two, 1.8)
+    (one, first), (two, start) = (on_processes(count) for count in (1, 2))
+    bars.at_least("The same on 2 processes, 4,000 evaluations", (one + first) / (two + start), 1.8)
+    bars.note("... once they have started", one / two)
     bars.note("... seconds to start them", start)
     bars.at_least("10 ms of sleep, 16 ranks: efficiency", on_ranks(16, "even"), 0.85)
     bars.at_least("The same with log-normal times", on_ranks(16, "uneven"), 0.85)

@@ -41,7 +41,7 @@ class Replay(ioh.problem.RealSingleObjective):
         self._results: Iterator[list[float]] = iter(())
         self._value = np.nan
 
-    def evaluate_batch(self, points: Floats) -> Any:
+    def evaluate_batch(self, points: Any) -> Any:
         rows = np.hstack([np.tile(self._tags, (len(points), 1)), points])
         self._results = iter(self._spread(rows).tolist())
         return self(points)

@@ -43,7 +43,7 @@ class Part(Stateful):
         self.shared = stream(np.random.default_rng(seed))
         self.history = History()
         self.dawns = 0
-        start = np.empty((0, box.dimension))
+        start: Floats = np.empty((0, box.dimension))
         if x0 is not None:  # a whole flock with no flights checks and clamps it
             bare = dataclasses.replace(params, perceptions=0, steps=1, evaluate_path=True)
             whole = Ravens(box, bare, rng=seed, x0=x0)

@@ -44,7 +44,8 @@ class Numbers:
         self._maps: list[Any] = []
         self._integer = "integer" in kinds
 
-        self.low, self.high = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        self.low: Floats = np.full(self.size, -np.inf)
+        self.high: Floats = np.full(self.size, np.inf)
         guards: list[tuple[Any, Any]] = []  # limits that keep values finite, and are not the user's
         for kind, layer in layers[self._depth :]:
             if kind in ("bound", "warp", "wrap"):

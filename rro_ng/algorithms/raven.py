@@ -175,7 +175,7 @@ class Ravens(Optimizer[RavenParameters]):
     def _weigh_finds(self, points: Floats, values: Floats) -> None:
         """Update personal bests from one step, and decide who stops."""
         flying, each = self._flying, self.params.points_per_step
-        seen = values.reshape(len(flying), each)
+        seen: Floats = values.reshape(len(flying), each)
         if self.params.stop_draw == "perception":
             seen, stops = self._look_in_order(seen)
         rows = seen.argmin(axis=1) + np.arange(0, len(values), each)

@@ -14,7 +14,7 @@ from .logs import Logs, Problem, Run
 
 #: The errors that count as everything and as nothing.
 BEST, WORST = 1e-8, 1e2
-ECDF_TARGETS = np.logspace(2, -8, 51)
+ECDF_TARGETS = np.logspace(2, -8, 51).astype(float)
 ERT_TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-8)
 
 

@@ -92,7 +92,7 @@ def plot_significance(comparison: Comparison) -> Figure:
 
 
 def _times(comparison: Comparison, dimension: int) -> Floats:
-    return np.unique(np.geomspace(1, comparison.budgets[dimension], 80).round())
+    return np.asarray(np.unique(np.geomspace(1, comparison.budgets[dimension], 80).round()))
 
 
 def _with_legend(

@@ -59,8 +59,8 @@ def measure(run: Run) -> Measures:
         options=_PROBES.get(run.cell.algorithm),
         max_iterations=30 if run.quick else _ITERATIONS,
     )
-    curve = np.array(best_at(result, _MARKS)) - function.minimum
-    measures = {"error": result.fun - function.minimum, "curve": curve.tolist()}
+    curve = [best - function.minimum for best in best_at(result, _MARKS)]
+    measures = {"error": result.fun - function.minimum, "curve": curve}
     return {**measures, "iterations": result.nit, "evaluations": result.nfev}
 
 

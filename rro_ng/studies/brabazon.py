@@ -141,10 +141,10 @@ def _claims(reading: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     by_key = {(row["function"], row["D"], row["algorithm"]): row for row in rows}
     wins = dict.fromkeys(("PSO", "RS", "RROv"), 0)
     problems = {key[:2] for key in by_key}
-    for problem in problems:
-        own = by_key[(*problem, "RRO0")]
+    for function, dimension in problems:
+        own = by_key[function, dimension, "RRO0"]
         for rival in wins:
-            other = by_key[(*problem, rival)]
+            other = by_key[function, dimension, rival]
             p = other["p against RRO0"] if rival == "RROv" else own[f"p against {rival}"]
             wins[rival] += own["mean"] < other["mean"] and p < 0.05
     return {"reading": reading, "problems": len(problems), **wins}

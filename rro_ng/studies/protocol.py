@@ -9,6 +9,7 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import unknown
@@ -175,8 +176,8 @@ def spread(values: Floats) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else float("nan")
 
 
-def best_at(result: Result, evaluations: Floats) -> list[float]:
+def best_at(result: Result, evaluations: ArrayLike) -> list[float]:
     """The best value so far at each of these evaluation counts, from 1 on."""
-    rows = np.searchsorted(result.history[:, 0], evaluations, side="right") - 1
+    rows = np.searchsorted(result.history[:, 0], np.asarray(evaluations), side="right") - 1
     values: list[float] = result.history[np.maximum(rows, 0), 1].tolist()
     return values
