@@ -59,7 +59,7 @@ def nevergrad(problem, seed, name):
 
 
 def pycma(problem, seed, population=None):
-    """BIPOP, or restarts at a fixed population. Started as in pycma's own BBOB experiments."""
+    """BIPOP, or restarts at a fixed population."""
     rng = np.random.default_rng(seed)
     options = {"bounds": [-5, 5], "verbose": -9}
     while True:

@@ -55,6 +55,9 @@ class Box(Stateful):
         """`(D, 2)`."""
         return np.column_stack([self.low, self.high])
 
+    def holds(self, point: Floats) -> bool:
+        return bool((self.low <= point).all() and (point <= self.high).all())
+
     def uniform(self, rng: np.random.Generator, count: int) -> Floats:
         """`(count, D)` points, uniform in the box."""
         points = rng.random((count, self.dimension))

@@ -43,6 +43,10 @@ class Piece(NamedTuple):
         return self._replace(error=ObjectiveError(self.trace, self.culprits, rank), culprits=None)
 
 
+def skips_failures(on_error: object) -> bool:
+    return checks.one_of("on_error", on_error, ("raise", "skip")) == "skip"
+
+
 def join(pieces: list[Piece]) -> Piece:
     """Consecutive pieces as one. Only the last may have an error."""
     last = pieces[-1]

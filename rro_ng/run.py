@@ -13,6 +13,7 @@ from .box import Box
 from .checkpoint import Checkpoint
 from .evaluators import Evaluator, open_evaluator
 from .interrupts import Interrupts
+from .objective import skips_failures
 from .progress import Progress
 from .registry import lookup, parameters_for
 from .result import Result, Rules
@@ -74,7 +75,7 @@ def minimize(
     """
     box, entry = Box.of(bounds), lookup(method)
     rules = Rules(budget, target, max_iterations, max_time, callback)
-    skip = checks.one_of("on_error", on_error, ("raise", "skip")) == "skip"
+    skip = skips_failures(on_error)
     params = parameters_for(entry, box, x0, checks.mapping("options", options))
     with open_evaluator(fun, vectorized, workers, threads) as evaluator:
         fill = evaluator.workers if checks.flag("fill_idle", fill_idle) else 1

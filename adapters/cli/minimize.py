@@ -131,7 +131,8 @@ def _solve(
 def _report_failure(error: BaseException) -> int:
     """Show an error of the user's own function with its frames alone. Raise any other."""
     frames = traceback.extract_tb(error.__traceback__)
-    calls = [n for n, frame in enumerate(frames) if frame.line == "return self._function(x)"]
+    codes = [frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)]
+    calls = [n for n, code in enumerate(codes) if code is UserFunction.__call__.__code__]
     if not calls:
         raise error
     lines = [

@@ -128,8 +128,9 @@ class Campaign:
         self._records = {tuple(record["key"]): record for record in self._journal.read()}
         plan, path = self._plan, self._folder.path
         stored = {record["key"][0].casefold(): record for record in self._records.values()}
-        for record in list(stored.values())[:1]:
-            was, budget = record["settings"], Budget.of(record["settings"]["budget"])
+        if stored:
+            was = next(iter(stored.values()))["settings"]
+            budget = Budget.of(was["budget"])
             if all(budget.at(size) == plan.budget.at(size) for size in plan.dimensions):
                 self._settings["budget"] = was["budget"]
             for name, value in self._settings.items():

@@ -4,9 +4,7 @@ A record exists only for a whole run, so no partial run can reach a campaign's l
 """
 
 import contextlib
-import json
 import random
-import re
 import tempfile
 import traceback
 import warnings
@@ -20,6 +18,7 @@ from rro_ng._version import __version__
 from rro_ng.evaluators import Evaluator
 from rro_ng.interrupts import INTERRUPTS
 from rro_ng.processes import one_blas_thread
+from rro_ng.report.logs import load_index
 
 from .contenders import Contender
 from .solver import solve
@@ -82,7 +81,7 @@ def _logged(job: Job, spread: Evaluator | None) -> Record:
             problem.detach_logger()
             logger.close()
         (index_file,), (data_file,) = (Path(scratch).rglob(kind) for kind in ("*.json", "*.dat"))
-        index = json.loads(re.sub(r'(?<=": )-?(inf|nan)(?=[,}])', "null", index_file.read_text()))
+        index = load_index(index_file.read_text())
         data = data_file.read_text()
     (scenario,) = index.pop("scenarios")
     (run,) = scenario["runs"]

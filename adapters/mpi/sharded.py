@@ -17,7 +17,7 @@ from rro_ng.checkpoint import Checkpoint
 from rro_ng.errors import InputError, ObjectiveError
 from rro_ng.evaluators import Evaluator, Pieces, on_threads
 from rro_ng.interrupts import INTERRUPTS, Interrupts
-from rro_ng.objective import Objective
+from rro_ng.objective import Objective, skips_failures
 from rro_ng.progress import Progress
 from rro_ng.registry import lookup, parameters_for
 from rro_ng.result import Result, Rules
@@ -71,7 +71,7 @@ def minimize_sharded(
                     f"use MPIEvaluator for it"
                 )
             rules = Rules(budget, target, max_iterations, max_time, callback)
-            skip = checks.one_of("on_error", on_error, ("raise", "skip")) == "skip"
+            skip = skips_failures(on_error)
             seed = checks.generator(rng).integers(2**63, size=4)
             threads = checks.whole("threads", threads)
             local = stack.enter_context(on_threads(Objective(fun, vectorized), threads))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.optimizer import Optimizer
 from rro_ng.parameters import Parameters
 from rro_ng.registry import lookup
@@ -81,11 +80,11 @@ class Study(Stateful):
             self._lag += 0.05 * (self._results - left - self._lag)
         self._results += 1
         self._rejects = self._rejects + 1 if value == np.inf else 0
-        if value < self._best_value and _holds(self._territory.limits, point):
+        if value < self._best_value and self._territory.limits.holds(point):
             self._best, self._best_value = point, value
         if self._batch is not None and self._batch.fill(key, value):
             return
-        if value < np.inf and _holds(self._machine._bounds, point):
+        if value < np.inf and self._machine._bounds.holds(point):
             self._machine.inject(point, value)
 
     def start_over(self, known: list[tuple[Floats, float]]) -> None:
@@ -105,8 +104,8 @@ class Study(Stateful):
         if isinstance(self._machine, Survey):
             if self._machine.settled:
                 self._replace(self._start_algorithm())
-        elif self._best_value < self._machine.best_f and not _holds(
-            self._machine._bounds, self._best
+        elif self._best_value < self._machine.best_f and not self._machine._bounds.holds(
+            self._best
         ):
             self._replace(self._start_survey())
         if self._batch is None:
@@ -143,7 +142,3 @@ class Study(Stateful):
         oldest = self._results - 1000 - 10 * max(self._workers, self._lag)
         while self.pending and self.pending[key := next(iter(self.pending))] < oldest:
             del self.pending[key]
-
-
-def _holds(box: Box, point: Floats) -> bool:
-    return bool((box.low <= point).all() and (point <= box.high).all())

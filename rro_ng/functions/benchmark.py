@@ -53,7 +53,7 @@ class Benchmark:
                 f"shift must be one number or {self.dimension}, got shape {numbers.shape}"
             )
         optimum, box = self.optimum + numbers, Box.of(self.bounds)
-        if not ((box.low <= optimum) & (optimum <= box.high)).all():
+        if not box.holds(optimum):
             raise InputError(
                 f"shift={numbers.tolist()} moves the optimum of {self.name} out of its box: "
                 f"use a smaller one"

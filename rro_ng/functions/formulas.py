@@ -67,7 +67,7 @@ def schwefel_2_21(x: Floats) -> Floats:
 
 def schwefel_2_22(x: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return np.asarray(_total(np.abs(x)) + np.asarray(np.abs(x).prod(axis=1)))
+        return np.asarray(_total(np.abs(x)) + np.abs(x).prod(axis=1))
 
 
 def schwefel_2_26(x: Floats) -> Floats:

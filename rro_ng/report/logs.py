@@ -184,10 +184,13 @@ def _noting(name: str, logs: Logs) -> Iterator[None]:
         logs.damage.append(f"{name}: {error or type(error).__name__}")
 
 
+def load_index(text: str) -> Any:
+    """ioh's JSON. It writes infinite and NaN values as C does, which JSON does not allow."""
+    return json.loads(re.sub(r'(?<=": )-?(inf|nan)(?=[,}])', "null", text), strict=False)
+
+
 def _json_index(text: str) -> list[_Scenario]:
-    # ioh writes infinite and NaN values as C does, which JSON does not allow.
-    text = re.sub(r'(?<=": )(-?)(inf|nan)(?=[,}])', "null", text)
-    index: Any = json.loads(text, strict=False)
+    index = load_index(text)
     if not isinstance(index, dict) or not index.keys() & {"scenarios", "function_id"}:
         return []  # some other JSON file
     return [
