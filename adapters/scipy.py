@@ -14,14 +14,14 @@ from scipy.optimize import OptimizeResult
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
-from rro_ng.box import Box
 from rro_ng.driving.unbounded import UnboundedSearch
 from rro_ng.driving.windows import HALF_WIDTH, Territory
 from rro_ng.errors import InputError, unknown
 from rro_ng.parameters import Parameters
 from rro_ng.registry import lookup
+from rro_ng.spaces.box import Box
 from rro_ng.spaces.constraints import ScipyConstraints
-from rro_ng.start import read_step
+from rro_ng.spaces.start import read_step
 
 __all__ = ["ravens"]
 

@@ -1,5 +1,7 @@
 """Raven Roosting Optimisation and its relatives, as ask/tell state machines."""
 
+import sys as _sys
+
 import wrapt as _wrapt
 
 from ._version import __version__
@@ -11,6 +13,7 @@ from .evaluation.launcher import launcher_free_environment
 from .evaluation.programs.program import Program
 from .optimizer import Optimizer
 from .registry import algorithm_names, create
+from .spaces import incumbent as _incumbent
 
 __all__ = [
     "AnyOrder",
@@ -27,6 +30,9 @@ __all__ = [
     "launcher_free_environment",
     "minimize",
 ]
+
+# A result of `recommend()` that 0.2.0 pickled names its class by this module.
+_sys.modules["rro_ng.incumbent"] = _incumbent
 
 # Nevergrad takes seconds to import, so our names join its registry only once someone else has.
 _wrapt.register_post_import_hook("rro_ng.adapters._hook:register_in_nevergrad", "nevergrad")

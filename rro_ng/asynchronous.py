@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .feasibility import read_constraints
 from .optimizer import Optimizer
 from .parameters import Parameters
+from .spaces.feasibility import read_constraints
+from .spaces.goals import SeveralTerms
 
 P = TypeVar("P", bound=Parameters)
 
@@ -27,10 +28,12 @@ class AsynchronousOptimizer(Optimizer[P]):
         return ticket, self._for_caller(self._box.clip(point[None]))[0]
 
     def settle(
-        self, ticket: int, point: Floats, value: float, constraints: ArrayLike | None = None
+        self, ticket: int, point: Floats, value: ArrayLike, constraints: ArrayLike | None = None
     ) -> None:
         """Take the result of a ticket, however late, with the point as `issue` gave it."""
         points, values = point[None, self._free], np.array([value], dtype=float)
+        if isinstance(self.goal, SeveralTerms):
+            values = self.goal.read("value", values, 1)
         rows = None if constraints is None else np.reshape(constraints, (1, -1))
         table = read_constraints(rows, values, self.constraints)
         seen = self._record(points, values, table)

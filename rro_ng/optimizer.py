@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Floats, Mask, check_size, warm_heap
-from .box import Box
 from .errors import InputError, OrderError
-from .estimation import NoisySamples
-from .feasibility import feasible_first, read_constraints, violations
-from .incumbent import Incumbent, Recommendation
+from .models.estimation import NoisySamples
 from .parameters import Parameters
-from .start import around, read_start, read_step
+from .spaces.box import Box
+from .spaces.feasibility import feasible_first, read_constraints, violations
+from .spaces.goals import Goal, SeveralTerms
+from .spaces.incumbent import Incumbent, Recommendation
+from .spaces.start import around, read_start, read_step
 from .state import Stateful, stream
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
     Attributes:
         bounds: The whole box, fixed coordinates included.
         constraints: How many constraint values come with each result.
+        goal: What is sought. With several terms, such as residuals, values are `(n, m)` rows.
         noisy: Whether one point can give different values.
         space: Which coordinates are discrete, or None if none is.
         evaluations: How many values were told or injected.
@@ -51,6 +53,9 @@ class Optimizer(Stateful, ABC, Generic[P]):
     #: Whether the algorithm takes values unranked, and reads `_constraint_values` beside them.
     models_constraints: ClassVar[bool] = False
 
+    #: Whether the algorithm takes a goal with several terms, and so `(n, m)` values.
+    models_terms: ClassVar[bool] = False
+
     def __init__(
         self,
         bounds: Any,
@@ -65,8 +70,12 @@ class Optimizer(Stateful, ABC, Generic[P]):
         constraints: int = 0,
         space: "Space | None" = None,
         noisy: bool = False,
+        goal: Goal | None = None,
     ) -> None:
         self.params = params
+        self.goal = goal or Goal()
+        if isinstance(self.goal, SeveralTerms) and not self.models_terms:
+            raise InputError(f"only AdaptiveRRO can search on {self.goal.noun}: use that method")
         self.budget = None if budget is None else checks.whole("budget", budget)
         self.workers = checks.whole("workers", workers)
         self.constraints = checks.whole("constraints", constraints, 0)
@@ -148,7 +157,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
         """
         if not self._asked:
             raise OrderError("tell() expected an ask() before it: call ask(), then tell(values)")
-        numbers = checks.values_for("values", values, self._asked)
+        numbers = self.goal.read("values", values, self._asked)
         self.accept(numbers, constraints=read_constraints(constraints, numbers, self.constraints))
 
     def spare(self, n: int) -> Floats:
@@ -169,14 +178,12 @@ class Optimizer(Stateful, ABC, Generic[P]):
                 where a whole number belongs. Nothing changes.
         """
         rows = self.bounds.read_points("points", points)
-        numbers = checks.values_for("values", values, len(rows))
+        numbers = self.goal.read("values", values, len(rows))
         table = read_constraints(constraints, numbers, self.constraints)
         self._check_allowed(rows)
         rows = rows[:, self._free]
         seen = self._record(rows, numbers, table)
-        useful = seen < np.inf
-        if table is not None and self.models_constraints:
-            useful |= violations(table) < np.inf
+        useful = np.full(len(rows), True) if self.models_constraints else seen < np.inf
         if useful.any():
             self._constraint_values = None if table is None else table[useful]
             self._adopt(rows[useful], seen[useful])
@@ -197,6 +204,10 @@ class Optimizer(Stateful, ABC, Generic[P]):
     def parameter_class(cls) -> type[Parameters]:
         """For drivers: the dataclass of this algorithm's parameters."""
         return cls._parameters
+
+    def uncount(self, count: int = 1) -> None:
+        """For drivers: take results that cost no evaluation out of `evaluations` again."""
+        self.evaluations -= count
 
     def record(self, points: Floats, values: Floats, constraints: Floats | None = None) -> None:
         """For drivers: count checked results of `(n, D)` pending points now, in any order.
@@ -222,7 +233,9 @@ class Optimizer(Stateful, ABC, Generic[P]):
         assert self._batch is not None
         piece = slice(self._told, self._told + len(values))
         if lost is not None:
-            values = np.where(lost, np.nan, values)
+            values = values.copy()
+            values[lost] = np.nan
+        values = self._match_width(values)
         if self._batch_constraints is not None:
             self._batch_constraints[piece] = read_constraints(constraints, values, self.constraints)
             constraints = self._batch_constraints[piece]
@@ -260,7 +273,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
     def _adopt(self, points: Floats, values: Floats) -> None:
         """Learn from injected results, whose values are below `inf`, at any moment.
 
-        An algorithm that models constraints also gets points that have only their constraints.
+        An algorithm that models constraints also gets the points that failed.
         """
 
     def _estimate(self) -> Recommendation | None:
@@ -282,15 +295,25 @@ class Optimizer(Stateful, ABC, Generic[P]):
             )
         return np.vstack([self._x0, self._home.uniform(self._rng, count - len(self._x0))])
 
+    def _match_width(self, values: Floats) -> Floats:
+        """Give the batch's values and new ones one width, which a lone NaN does not show."""
+        if not isinstance(self.goal, SeveralTerms):
+            return values
+        width = self.goal.size or 1
+        if self._values.shape[1:] != (width,):
+            self._values = np.full((len(self._values), width), np.nan)
+        return np.broadcast_to(values.reshape(len(values), -1), (len(values), width))
+
     def _record(self, points: Floats, values: Floats, constraints: Floats | None = None) -> Floats:
         """Count results at `(n, free D)` points, and give the values that the algorithm sees."""
         self.evaluations += len(values)
         violation = None
         if self.constraints and constraints is not None:
             violation = violations(constraints)
-        self._incumbent.offer(points, values, violation)
+        scalars = self.goal.values(values)
+        self._incumbent.offer(points, scalars, violation)
         if self._samples is not None:
-            self._samples.add(self._snap(points), values, violation)
+            self._samples.add(self._snap(points), scalars, violation)
         return self._as_seen(values, constraints)
 
     def _as_seen(self, values: Floats, constraints: Floats | None) -> Floats:
@@ -371,3 +394,5 @@ class Optimizer(Stateful, ABC, Generic[P]):
             self._values = np.fmin(self._values, np.inf)
             self.constraints, self.noisy, self.space, self._step = 0, False, None, None
             self._samples = self._batch_constraints = self._constraint_values = None
+        if version < 3:
+            self.goal = Goal()

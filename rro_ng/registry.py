@@ -15,11 +15,11 @@ from .algorithms.chickens import Chickens
 from .algorithms.hybrid import RavensThenChickens
 from .algorithms.penguins import Penguins
 from .algorithms.raven.flock import Ravens
-from .box import Box
 from .errors import unknown
 from .optimizer import Optimizer
 from .parameters import Parameters
 from .spaces import Space
+from .spaces.box import Box
 
 
 class Entry(NamedTuple):

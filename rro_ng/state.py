@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 _CLASSES: dict[str, type["Stateful"]] = {}
 _KINDS: dict[type["Stateful"], str] = {}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rro_ng.algorithms.adaptive.component import Feedback
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 
 def cube(dimension, reach=1.0):

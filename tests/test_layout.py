@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from helpers import ROOT
 
-#: Lowest first, above the loose modules and spaces/. A module imports its own layer and below.
+#: Lowest first, above the loose modules, spaces/ and models/. A module imports its own layer and below.
 LAYERS = [
     {"algorithms"},
     {"registry"},
@@ -72,7 +72,7 @@ def test_relative_and_late_imports_are_seen():
 
 def test_every_folder_has_its_layer():
     folders = {folder(module) for module, file in FILES.items() if file.stem == "__init__"}
-    assert folders - set().union(*LAYERS) == {"spaces"}
+    assert folders - set().union(*LAYERS) == {"spaces", "models"}
 
 
 def test_the_map_of_the_source_names_every_folder():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rro_ng import InputError, state
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import FORMAT, Retired, Stateful, flatten, restore
 
 

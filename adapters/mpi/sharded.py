@@ -21,7 +21,7 @@ from rro_ng.evaluation.evaluators import Evaluator, Pieces, on_threads
 from rro_ng.evaluation.launcher import launcher_hidden
 from rro_ng.evaluation.objective import Objective, skips_failures
 from rro_ng.registry import lookup, parameters_for
-from rro_ng.start import read_step
+from rro_ng.spaces.start import read_step
 from rro_ng.storage.checkpoint import Checkpoint
 
 from . import runtime

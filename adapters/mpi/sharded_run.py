@@ -10,7 +10,6 @@ import numpy as np
 from rro_ng.algorithms.raven.flock import RavenParameters, recruit
 from rro_ng.algorithms.raven.shard import Shard
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
 from rro_ng.driving.driver import attach_result
 from rro_ng.driving.progress import Progress
 from rro_ng.driving.result import History, Result
@@ -20,7 +19,8 @@ from rro_ng.driving.stopping import Rules
 from rro_ng.errors import InputError
 from rro_ng.evaluation.evaluators import Evaluator, even_sizes
 from rro_ng.spaces import Space
-from rro_ng.start import around
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.start import around
 from rro_ng.state import Stateful, stream
 from rro_ng.storage.checkpoint import Checkpoint
 

@@ -9,10 +9,10 @@ from nevergrad.parametrization import parameter as p
 from nevergrad.parametrization.container import Container
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.driving.windows import Territory
 from rro_ng.errors import InputError
 from rro_ng.spaces import Space
+from rro_ng.spaces.box import Box
 
 from . import private
 from .leaves import Leaf, Unmappable, read_leaf

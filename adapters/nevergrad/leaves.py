@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.driving.windows import Territory
 from rro_ng.spaces import Choice, Integer, Real, Scale, Space
 from rro_ng.spaces.axes import LARGEST_INTEGER
+from rro_ng.spaces.box import Box
 
 from . import private
 

@@ -13,9 +13,9 @@ from nevergrad.parametrization import parameter as p
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.driving.unbounded import UnboundedSearch
-from rro_ng.incumbent import Recommendation
 from rro_ng.registry import create, lookup
 from rro_ng.spaces.axes import joined
+from rro_ng.spaces.incumbent import Recommendation
 
 from . import private
 from .layout import LeafLayout

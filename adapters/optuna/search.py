@@ -9,8 +9,8 @@ from optuna.distributions import BaseDistribution
 
 from rro_ng.arrays import Floats
 from rro_ng.driving.any_order import AnyOrder
-from rro_ng.feasibility import feasible_first, violations
 from rro_ng.optimizer import Optimizer
+from rro_ng.spaces.feasibility import feasible_first, violations
 
 from .distributions import NamedSpace, covering, draw, nearest
 

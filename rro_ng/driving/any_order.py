@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
-from rro_ng.box import Box
 from rro_ng.errors import InputError, OrderError
-from rro_ng.feasibility import read_constraints
 from rro_ng.optimizer import Optimizer
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.feasibility import read_constraints
 from rro_ng.state import Stateful, stream
 
 from .open_batch import OpenBatch

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.errors import InputError
 from rro_ng.spaces import Space
-from rro_ng.start import read_start
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.start import read_start
 from rro_ng.storage.log_format import Columns
 
 from .result import Result

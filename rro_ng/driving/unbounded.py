@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
-from rro_ng.feasibility import feasible_first, violations
-from rro_ng.incumbent import Recommendation
 from rro_ng.optimizer import Optimizer
 from rro_ng.parameters import Parameters
 from rro_ng.registry import lookup
 from rro_ng.spaces import Space
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.feasibility import feasible_first, violations
+from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.state import stream
 
 from .any_order import AnyOrder

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.optimizer import Optimizer
 from rro_ng.parameters import Parameters
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 #: Half a window, in sigmas. Nevergrad's own bounded parameters span the same six.

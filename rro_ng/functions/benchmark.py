@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from rro_ng import checks
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.errors import InputError
+from rro_ng.spaces.box import Box
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from rro_ng import checks
 from rro_ng.algorithms.raven.flock import Ravens
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.driving.result import Result
 from rro_ng.driving.sampled import sampled_points
 from rro_ng.errors import InputError
 from rro_ng.evaluation.evaluators import InTurn
 from rro_ng.evaluation.objective import Objective
 from rro_ng.registry import create
+from rro_ng.spaces.box import Box
 
 from . import style
 

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from rro_ng import checks
 from rro_ng.arrays import Floats, Mask
-from rro_ng.box import LARGEST_BOUND
 from rro_ng.errors import InputError
 from rro_ng.state import Stateful
+
+from .box import LARGEST_BOUND
 
 #: Doubles hold every whole number up to 2**53, a little more than this.
 LARGEST_INTEGER = 9e15

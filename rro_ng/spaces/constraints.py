@@ -10,8 +10,9 @@ import numpy as np
 
 from rro_ng import checks
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
 from rro_ng.errors import InputError
+
+from .box import Box
 
 #: An equality holds within this distance of its level.
 EQUALITY_TOLERANCE = 1e-6

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from rro_ng import checks
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
 from rro_ng.errors import InputError
 from rro_ng.state import Stateful
 
 from .axes import Choice, Integer, Real, Scale, joined
+from .box import Box
 
 #: The keys of a snapped choice lie midway in the upper and the lower half of their range.
 _CHOSEN_KEY = 0.75

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from rro_ng import checks, state
 from rro_ng._version import __version__
-from rro_ng.box import Box
 from rro_ng.errors import InputError
 from rro_ng.parameters import Parameters
+from rro_ng.spaces.box import Box
 
 from .files import atomic, file_path
 

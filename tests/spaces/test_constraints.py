@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from rro_ng import InputError
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.spaces.constraints import ScipyConstraints
 
 SQUARE = Box.of([(-5, 5)] * 2)

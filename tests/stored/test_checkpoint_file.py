@@ -12,8 +12,8 @@ from helpers import BOX, bowl
 
 import rro_ng
 from rro_ng import InputError, state
-from rro_ng.box import Box
 from rro_ng.registry import lookup
+from rro_ng.spaces.box import Box
 from rro_ng.storage import checkpoint
 from rro_ng.storage.checkpoint import Checkpoint
 

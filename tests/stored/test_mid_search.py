@@ -15,8 +15,8 @@ import pytest
 from helpers import KINKED_BOX, kinked, tree
 
 import rro_ng
-from rro_ng.box import Box
 from rro_ng.registry import lookup
+from rro_ng.spaces.box import Box
 from rro_ng.storage.checkpoint import Checkpoint
 
 STORED = Path(__file__).with_name("format-1") / "mid-search"

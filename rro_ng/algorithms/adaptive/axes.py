@@ -8,7 +8,7 @@ gentlest parabola could hide a new best (Swarzberg, Seront and Bersini).
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from .component import EPS, Component, Feedback, Plan, half_difference, parabola

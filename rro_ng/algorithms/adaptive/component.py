@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rro_ng.arrays import Floats, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 EPS = float(np.finfo(float).eps)

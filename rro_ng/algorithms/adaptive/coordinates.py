@@ -6,7 +6,7 @@ Integers and choices are such axes. Its steps are random, from the walls down to
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from .component import RoundBased
 

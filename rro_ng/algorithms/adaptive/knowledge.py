@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from .descent.precision import Precision

@@ -4,9 +4,9 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
-from rro_ng.box import Box
-from rro_ng.feasibility import feasible_first, violations
-from rro_ng.incumbent import Recommendation
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.feasibility import feasible_first, violations
+from rro_ng.spaces.incumbent import Recommendation
 
 from ..blas import one_blas_thread
 from . import cache, format_1

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rro_ng.errors import EvaluationFailed
-from rro_ng.feasibility import violations
+from rro_ng.spaces.feasibility import violations
 from rro_ng.storage.description import Setting, as_text
 from rro_ng.storage.evaluation_folders import EvaluationFolders, remove_tree
 

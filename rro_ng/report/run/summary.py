@@ -10,7 +10,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
 from rro_ng.errors import InputError
-from rro_ng.feasibility import violations
+from rro_ng.spaces.feasibility import violations
 from rro_ng.storage.description import RunDescription, Variable, as_text
 from rro_ng.storage.files import user_path
 from rro_ng.storage.log import EvaluationTable, read_log

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from ..discrete.lattice import Lattice

@@ -7,7 +7,7 @@ see through ripples and rounded digits, and later ones converge as with exact gr
 import numpy as np
 
 from rro_ng.arrays import Floats, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from ..component import EPS

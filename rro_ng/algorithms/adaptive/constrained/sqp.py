@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import Feedback, Plan, RoundBased
 from .frame import Frame

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rro_ng.arrays import Floats, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from .stencils import AxisStencil, DenseStencil, Stencil

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import Plan, half_difference
 from .stage import Stage

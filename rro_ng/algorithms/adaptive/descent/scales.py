@@ -8,7 +8,7 @@ Forward-Difference Intervals for Numerical Optimization".
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import RoundBased, half_difference
 from .curvature import DENSE_UP_TO, inward

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from ..component import Plan

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import EPS, Component, Feedback, Plan, half_difference
 from . import moves

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..evolution.strategy import EvolutionStrategy
 from ..evolution.surrogate import Surrogate

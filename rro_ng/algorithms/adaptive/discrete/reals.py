@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import Component, Feedback, Plan
 from ..evolution.strategy import EvolutionStrategy, default_population

@@ -6,7 +6,7 @@ That mean wavers about them, and stays inside curved ones. Either costs value in
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..constrained.model import LocalModel
 

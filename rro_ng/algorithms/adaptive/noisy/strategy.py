@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
-from rro_ng.box import Box
+from rro_ng.spaces.box import Box
 
 from ..component import EPS, Feedback, Plan
 from ..constrained.lagrangian import LagrangianStrategy

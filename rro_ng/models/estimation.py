@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .incumbent import Recommendation
+from rro_ng.arrays import Floats, Ints
+from rro_ng.spaces.incumbent import Recommendation
+from rro_ng.state import Stateful
+
 from .kriging import Kriging
-from .state import Stateful
 
 #: The results that are kept, which keeps memory flat. In many dimensions there are fewer.
 _CAPACITY, _LEAST_CAPACITY, _MOST_NUMBERS = 2048, 256, 2**20

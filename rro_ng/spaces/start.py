@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .arrays import Floats
+from rro_ng import checks
+from rro_ng.arrays import Floats
+from rro_ng.errors import InputError
+
 from .box import Box
-from .errors import InputError
 
 
 def read_start(x0: ArrayLike | None, box: Box) -> Floats:

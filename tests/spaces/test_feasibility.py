@@ -8,7 +8,7 @@ from helpers import BOX, bowl
 
 import rro_ng
 from rro_ng import InputError
-from rro_ng.feasibility import feasible_first, violations
+from rro_ng.spaces.feasibility import feasible_first, violations
 
 FAMILIES = ["RRO", "PHO", "AntLifeCycle", "IRROCSO", "ConstrictionPSO", "BestOneDE", "CauchyGA"]
 

@@ -5,9 +5,9 @@ A point has `k` constraint values, and is feasible if each is at or below 0.
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats
-from .errors import InputError
+from rro_ng import checks
+from rro_ng.arrays import Floats
+from rro_ng.errors import InputError
 
 # The ranking is one double for each point, the same at any time, so that an algorithm may compare
 # it with those that it remembers. These limits leave room to add and square such numbers.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
-from .state import Stateful
+from rro_ng.arrays import Floats
+from rro_ng.state import Stateful
 
 
 class Recommendation(NamedTuple):

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
+from rro_ng.arrays import Floats
 
 #: The Matern term's length, as a share of the points' spread, and its weight beside the trend.
 _SHAPES = ((1.0, 0.0), *itertools.product((0.5, 2.0), (0.03, 3.0)))

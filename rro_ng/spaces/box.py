@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats
-from .errors import InputError
-from .state import Stateful
+from rro_ng import checks
+from rro_ng.arrays import Floats
+from rro_ng.errors import InputError
+from rro_ng.state import Stateful
 
 #: Leaves room to add a few widths to a point without overflow.
 LARGEST_BOUND = 1e301

@@ -1,0 +1,1 @@
+"""Models that fit and predict. They know nothing of the search."""
