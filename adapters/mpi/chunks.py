@@ -12,7 +12,7 @@ from rro_ng.evaluation.evaluators import Evaluator, Pieces, even_sizes
 from rro_ng.evaluation.objective import Objective, Piece, join
 
 from . import runtime
-from .mail import Mailbox, Message, Tag
+from .messages import Channel, Message, Tag
 
 #: A chunk that takes less than this costs more to hand out than it gains in balance.
 _SHORTEST_CHUNK = 1e-3
@@ -70,13 +70,13 @@ class ChunkScheduler:
     """Shares each batch among the workers and the root, which evaluates its part with `local`."""
 
     def __init__(
-        self, mailbox: Mailbox, objective: Objective, local: Evaluator, *, schedule: str
+        self, channel: Channel, objective: Objective, local: Evaluator, *, schedule: str
     ) -> None:
-        self._mailbox = mailbox
+        self._channel = channel
         self._objective = objective
         self._local = local
         self._schedule = schedule
-        self._ranks = mailbox.size
+        self._ranks = channel.size
         self._threads = local.workers
         self._workers = self._ranks * self._threads
         self._point_seconds = math.inf
@@ -161,9 +161,9 @@ class ChunkScheduler:
             start, points = batch.take(rank, size)
             header = (batch.number, start, size, batch.skip)
             if points.dtype == object:
-                request = self._mailbox.send_object(rank, Tag.CALLS, (header, points))
+                request = self._channel.send_object(rank, Tag.CALLS, (header, points))
             else:
-                request = self._mailbox.send(
+                request = self._channel.send(
                     rank, Tag.WORK, np.concatenate([header, points.ravel()])
                 )
             if idle:
@@ -186,7 +186,7 @@ class ChunkScheduler:
     def _collect(self, batch: _Batch) -> bool:
         """Store the results that have arrived, and say whether there were any."""
         arrived = False
-        for message in iter(self._mailbox.answer, None):
+        for message in iter(self._channel.answer, None):
             if message.tag == Tag.VALUES:
                 numbers = message.data.view(np.float64)
                 number, start = numbers[:2]
@@ -214,9 +214,9 @@ def read_chunk(message: Message) -> tuple[int, int, bool, Floats]:
     return number, start, bool(skip), points
 
 
-def send_piece(mailbox: Mailbox, piece: Piece, *, number: int, start: int) -> None:
+def send_piece(channel: Channel, piece: Piece, *, number: int, start: int) -> None:
     """On a worker: answer a part of a chunk. Plain values go as numbers, which is quickest."""
     if piece.trace:
-        mailbox.send_object(0, Tag.OBJECT, (number, start, piece))
+        channel.send_object(0, Tag.OBJECT, (number, start, piece))
     else:
-        mailbox.send(0, Tag.VALUES, np.concatenate([(number, start), piece.values.ravel()]))
+        channel.send(0, Tag.VALUES, np.concatenate([(number, start), piece.values.ravel()]))

@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from rro_ng.arrays import Floats
-from rro_ng.evaluation import wire
+from rro_ng.evaluation.backends.messages import outcome_from, plain_task
 from rro_ng.evaluation.dispatch import Dispatcher, Outcome, Task
 
 from . import runtime
-from .mail import Mailbox, Tag
+from .messages import Channel, Tag
 
 #: How long the root waits for the GIL while its own evaluation runs Python code. It must take
 #: the GIL back many times for each result, and Python's usual wait is 5 ms.
@@ -69,25 +69,25 @@ class RankDispatcher(Dispatcher):
         may_block: Whether `own` shares the GIL with the caller.
     """
 
-    def __init__(self, mailbox: Mailbox, own: Dispatcher, *, number: int, may_block: bool) -> None:
-        self.capacity = mailbox.size * own.capacity
+    def __init__(self, channel: Channel, own: Dispatcher, *, number: int, may_block: bool) -> None:
+        self.capacity = channel.size * own.capacity
         self.kills = own.kills
-        self._mailbox = mailbox
+        self._channel = channel
         self._own = own
         self._number = number
         # With one worker, the root's evaluations are worth more than any wait that they cause.
-        self._watches_blocking = may_block and mailbox.size > 2
+        self._watches_blocking = may_block and channel.size > 2
         self._blocking = _Blocking()
-        self._free = deque(list(range(1, mailbox.size)) * own.capacity)
+        self._free = deque(list(range(1, channel.size)) * own.capacity)
         self._waiting: deque[Task] = deque()
         self._running = 0
         self._own_running = 0
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
         if not self._running:
             # All ranks are idle, as between whole batches, and there the root delays nobody.
             self._blocking = _Blocking()
-        task = Task(tickets, points)
+        task = Task(ids, points)
         # A time limit is for one point, and a task that is killed then has just one outcome.
         self._waiting.extend(task.singles() if self.kills and len(points) > 1 else [task])
         self._deal()
@@ -101,8 +101,8 @@ class RankDispatcher(Dispatcher):
     def _deal(self) -> None:
         while self._waiting:
             if self._free:
-                task = wire.plain_task(self._waiting.popleft())
-                self._mailbox.send_object(self._free.popleft(), Tag.TASK, task)
+                task = plain_task(self._waiting.popleft())
+                self._channel.send_object(self._free.popleft(), Tag.TASK, task)
             elif self._root_can_evaluate():
                 self._own.submit(*self._waiting.popleft())
                 self._own_running += 1
@@ -123,11 +123,11 @@ class RankDispatcher(Dispatcher):
         for outcome in outcomes:
             self._own_running -= 1
             self._blocking.note_evaluation(outcome.seconds)
-        message = self._mailbox.answer()
+        message = self._channel.answer()
         if message is not None and message.tag == Tag.OUTCOME:
             number, answer = message.unpickle()
             if number == self._number:
                 self._free.append(message.source)
-                outcomes.append(wire.outcome_from(answer))
+                outcomes.append(outcome_from(answer))
         self._running -= len(outcomes)
         return outcomes

@@ -11,28 +11,28 @@ from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.driving.signals import Interrupts
 from rro_ng.errors import INTERRUPTS, InputError, WorkerLost
-from rro_ng.evaluation import wire
-from rro_ng.evaluation.daemons import DaemonThreads
+from rro_ng.evaluation.backends.messages import plain_outcome, task_from
+from rro_ng.evaluation.backends.threads import DaemonThreads, OnThreads
 from rro_ng.evaluation.dispatch import Dispatcher, TurnDispatcher, run_task
-from rro_ng.evaluation.evaluators import Evaluator, InTurn, OnThreads, Pieces
+from rro_ng.evaluation.evaluators import Evaluator, InTurn, Pieces
 from rro_ng.evaluation.objective import Objective
 
 from . import chunks, runtime
-from .crew import Crew
 from .dispatcher import RankDispatcher, quick_thread_switches
-from .mail import Message, Tag
+from .master_worker import MasterWorker
+from .messages import Message, Tag
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 #: How long the root evaluates before it looks after the workers, and they before they report.
 _ROOT_SLICE, _WORKER_SLICE = 2e-3, 0.1
-#: How often a worker reads its mail while its child or threads evaluate: if all of them are
-#: busy, when the mail can only call the work off, and if some wait for a task.
-_BUSY_POLL, _HUNGRY_POLL = 0.05, 1e-3
+#: How often a worker reads its messages while its child or threads evaluate: if all of them are
+#: busy, when a message can only call the work off, and if some wait for a task.
+_BUSY_POLL, _IDLE_POLL = 0.05, 1e-3
 
 
-class MPIEvaluator(Crew, Evaluator):
+class MPIEvaluator(MasterWorker, Evaluator):
     """Evaluates the objective on all ranks, the root included, for `rro_ng.minimize`.
 
     Whole batches give the result of one process. `minimize` may also be given `asynchronous`,
@@ -116,10 +116,10 @@ class MPIEvaluator(Crew, Evaluator):
                 stack.enter_context(quick_thread_switches())
             number = next(self._numbers)
             stack.callback(self._cancel)
-            self._mailbox.tell_workers(Tag.OPEN, (number, skip, timeout))
-            yield RankDispatcher(self._mailbox, own, number=number, may_block=shares_gil)
+            self._channel.tell_workers(Tag.OPEN, (number, skip, timeout))
+            yield RankDispatcher(self._channel, own, number=number, may_block=shares_gil)
 
-    def _equip(self, stack: contextlib.ExitStack) -> None:
+    def _open_resources(self, stack: contextlib.ExitStack) -> None:
         self._name = f"rank {self.rank}"
         names = [f"{self._name} thread {number}" for number in range(self._threads)]
         self._background = DaemonThreads(names if self._threads > 1 else [self._name])
@@ -130,7 +130,7 @@ class MPIEvaluator(Crew, Evaluator):
         else:
             self._local = InTurn(self._objective, _ROOT_SLICE if self.is_root else _WORKER_SLICE)
         self._chunks = chunks.ChunkScheduler(
-            self._mailbox, self._objective, self._local, schedule=self._schedule
+            self._channel, self._objective, self._local, schedule=self._schedule
         )
 
     def _set_up(self, args: tuple[Any, ...], outputs: int) -> None:
@@ -157,10 +157,10 @@ class MPIEvaluator(Crew, Evaluator):
         except Exception as error:
             raise InputError(f"args cannot be sent to the ranks ({error}): {remedy}") from error
         number = next(self._numbers)
-        self._mailbox.tell_workers(Tag.SETUP, (number, packed, outputs))
+        self._channel.tell_workers(Tag.SETUP, (number, packed, outputs))
         unheard = self.size - 1
         while unheard:
-            message = runtime.wait_for(self._mailbox.answer)
+            message = runtime.wait_for(self._channel.answer)
             if message is None or message.tag != Tag.READY:
                 continue
             answered, fault = message.unpickle()
@@ -178,7 +178,7 @@ class MPIEvaluator(Crew, Evaluator):
         for other things meanwhile.
         """
         if timeout is not None or self.survives_crashes:
-            from rro_ng.evaluation.children import OnProcesses
+            from rro_ng.evaluation.backends.pool import OnProcesses
 
             child = OnProcesses(self._objective, name=self._name, rank=self.rank, fork=True)
             with child, child.dispatcher(skip=skip, timeout=timeout) as in_child:
@@ -203,7 +203,7 @@ class MPIEvaluator(Crew, Evaluator):
                 self._serve_tasks(message, interrupts)
             except Exception:  # such as no memory to fork with
                 fault = WorkerLost(f"{self._name} failed:\n{traceback.format_exc()}")
-                self._mailbox.send_object(0, Tag.RAISE, fault)
+                self._channel.send_object(0, Tag.RAISE, fault)
         elif message.tag != Tag.TASK:  # which is left from a run that this rank has given up
             self._evaluate_chunk(message, interrupts)
 
@@ -214,7 +214,7 @@ class MPIEvaluator(Crew, Evaluator):
             self._set_up(pickle.loads(packed), outputs)
         except Exception as error:
             fault = f"{type(error).__name__}: {error}"
-        self._mailbox.send_object(0, Tag.READY, (number, fault))
+        self._channel.send_object(0, Tag.READY, (number, fault))
 
     def _serve_tasks(self, message: Message, interrupts: Interrupts) -> None:
         """Evaluate single tasks until the root calls them off."""
@@ -223,18 +223,18 @@ class MPIEvaluator(Crew, Evaluator):
         with self._own_dispatcher(skip, timeout) as own:
             while self._next_orders(interrupts, wait=not running):
                 while self._inbox:
-                    own.submit(*wire.task_from(self._inbox.popleft().unpickle()))
+                    own.submit(*task_from(self._inbox.popleft().unpickle()))
                     running += 1
-                patience = _BUSY_POLL if running == own.capacity else _HUNGRY_POLL
+                patience = _BUSY_POLL if running == own.capacity else _IDLE_POLL
                 for outcome in interrupts.next_of(map(own.collect, [patience])) or []:
                     if isinstance(outcome.piece.error, INTERRUPTS):
                         raise outcome.piece.error
-                    answer = wire.plain_outcome(outcome.portable(self.rank))
-                    self._mailbox.send_object(0, Tag.OUTCOME, (number, answer))
+                    answer = plain_outcome(outcome.portable(self.rank))
+                    self._channel.send_object(0, Tag.OUTCOME, (number, answer))
                     running -= 1
 
     def _next_orders(self, interrupts: Interrupts, *, wait: bool) -> bool:
-        """Read the mail, and say whether to go on. With `wait`, not before there is a task."""
+        """Read the messages, and say whether to go on. With `wait`, not before there is a task."""
 
         def news() -> Tag | None:
             signal = interrupts.take()
@@ -254,7 +254,7 @@ class MPIEvaluator(Crew, Evaluator):
                 if isinstance(piece.error, INTERRUPTS):
                     raise piece.error
                 sendable = piece.portable(self.rank)
-                chunks.send_piece(self._mailbox, sendable, number=number, start=start)
+                chunks.send_piece(self._channel, sendable, number=number, start=start)
                 start += len(piece.values)
                 if self._cancelled():
                     return

@@ -17,7 +17,8 @@ from rro_ng.driving.result import Result
 from rro_ng.driving.signals import Interrupts
 from rro_ng.driving.stopping import Rules
 from rro_ng.errors import InputError
-from rro_ng.evaluation.evaluators import Evaluator, Pieces, on_threads
+from rro_ng.evaluation.backends.threads import on_threads
+from rro_ng.evaluation.evaluators import Evaluator, Pieces
 from rro_ng.evaluation.launcher import launcher_hidden
 from rro_ng.evaluation.objective import Objective, skips_failures
 from rro_ng.registry import lookup, parameters_for

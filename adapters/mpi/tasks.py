@@ -8,8 +8,8 @@ from typing import TypeVar
 from rro_ng.driving.signals import Interrupts
 
 from . import runtime
-from .crew import Crew
-from .mail import Message, Tag
+from .master_worker import MasterWorker
+from .messages import Message, Tag
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,7 +19,7 @@ R = TypeVar("R")
 _ROOT_WORKS_UP_TO = 16
 
 
-class RankMap(Crew):
+class RankMap(MasterWorker):
     """A `TaskMap` on the root. Functions, tasks and results travel by pickle."""
 
     _number = 0
@@ -35,7 +35,7 @@ class RankMap(Crew):
                     if load[rank] < depth and len(queue) > 2 * (depth - 1) * self.size:
                         index = queue.popleft()
                         order = (self._number, index, function, tasks[index])
-                        self._mailbox.send_object(rank, Tag.WORK, order)
+                        self._channel.send_object(rank, Tag.WORK, order)
                         load[rank] += 1
 
         while queue or any(load):
@@ -43,9 +43,9 @@ class RankMap(Crew):
             if queue and self.size <= _ROOT_WORKS_UP_TO:
                 task = tasks[queue.popleft()]
                 yield task, function(task)
-                message = self._mailbox.answer()
+                message = self._channel.answer()
             else:
-                message = runtime.wait_for(self._mailbox.answer)
+                message = runtime.wait_for(self._channel.answer)
             while message is not None:
                 number, index, result, trace = message.unpickle()
                 if number == self._number:
@@ -53,7 +53,7 @@ class RankMap(Crew):
                         raise RuntimeError(f"a task failed on rank {message.source}:\n{trace}")
                     load[message.source] -= 1
                     yield tasks[index], result
-                message = self._mailbox.answer()
+                message = self._channel.answer()
 
     def _work(self, message: Message, interrupts: Interrupts) -> None:
         number, index, function, task = message.unpickle()
@@ -62,4 +62,4 @@ class RankMap(Crew):
             result = interrupts.next_of(map(function, [task]))
         except Exception:
             trace = traceback.format_exc()
-        self._mailbox.send_object(0, Tag.OBJECT, (number, index, result, trace))
+        self._channel.send_object(0, Tag.OBJECT, (number, index, result, trace))

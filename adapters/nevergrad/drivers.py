@@ -115,7 +115,7 @@ def minimize_asynchronously(
                     ticket += 1
             outcomes = dispatcher.collect(_WAIT_SECONDS) if out else []
             for outcome in outcomes:
-                for done, outputs in zip(outcome.tickets, outcome.piece.values, strict=False):
+                for done, outputs in zip(outcome.ids, outcome.piece.values, strict=False):
                     study.tell(out.pop(done), outputs)
             for outcome in outcomes:
                 if outcome.piece.error is not None:

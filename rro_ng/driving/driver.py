@@ -185,9 +185,9 @@ class Driver:
     def _take(self, feed: Feed, outcome: Outcome) -> None:
         """Log an outcome, give it to the search, and raise its error if it has one."""
         piece, search = outcome.piece, self._search
-        self._tasks.discard(outcome.tickets[-1])
-        self._busy -= len(outcome.tickets)
-        ids = outcome.tickets[: len(piece.values)]
+        self._tasks.discard(outcome.ids[-1])
+        self._busy -= len(outcome.ids)
+        ids = outcome.ids[: len(piece.values)]
         if ids:
             outputs = piece.values.reshape(len(ids), -1).tolist()
             is_first = self._log is not None and not self._log.mark.rows
@@ -206,7 +206,7 @@ class Driver:
 
     def _rows(self, feed: Feed, outcome: Outcome, outputs: list[list[float]]) -> list[LogRow]:
         """The points of one task share its time evenly."""
-        ids = outcome.tickets[: len(outputs)]
+        ids = outcome.ids[: len(outputs)]
         points = self._translator.values(np.array([feed.open[number] for number in ids])).tolist()
         failures = {failure.row: failure for failure in outcome.piece.failures}
         seconds = outcome.seconds / len(ids)

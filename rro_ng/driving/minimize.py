@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from rro_ng import checks
 from rro_ng.errors import InputError
+from rro_ng.evaluation.backends.executors import ThroughMap
 from rro_ng.evaluation.choice import open_evaluator
 from rro_ng.evaluation.evaluators import Evaluator
-from rro_ng.evaluation.executors import ThroughMap
 from rro_ng.evaluation.objective import skips_failures
 from rro_ng.registry import lookup, parameters_for
 from rro_ng.storage.checkpoint import Checkpoint

@@ -11,12 +11,13 @@ from rro_ng import checks
 from rro_ng.errors import InputError
 
 from . import processes
-from .evaluators import Evaluator, on_threads
-from .executors import OnExecutor, ThroughMap
+from .backends.executors import OnExecutor, ThroughMap
+from .backends.threads import on_threads
+from .evaluators import Evaluator
 from .objective import Objective
 
 #: Killable workers need `fork` and process groups. Without them a plain pool is used.
-HAS_WARDENS = os.name == "posix"
+CAN_SUPERVISE = os.name == "posix"
 
 
 @contextlib.contextmanager
@@ -66,8 +67,8 @@ def _our_own(objective: Objective, count: int, threads: int, killable: bool) -> 
     if count == 1 and not killable:
         with on_threads(objective, threads) as evaluator:
             yield evaluator
-    elif HAS_WARDENS:
-        from .children import OnProcesses
+    elif CAN_SUPERVISE:
+        from .backends.pool import OnProcesses
 
         with OnProcesses(objective, count=count, threads=threads) as evaluator:
             yield evaluator

@@ -86,7 +86,7 @@ class ConstrainedEvaluator(Evaluator):
 
 
 class _ConstrainedDispatcher(Dispatcher):
-    """Remembers each ticket's point, to add its constraints to its outcome."""
+    """Remembers each id's point, to add its constraints to its outcome."""
 
     def __init__(self, inner: Dispatcher, evaluator: ConstrainedEvaluator, skip: bool) -> None:
         self.capacity = inner.capacity
@@ -96,13 +96,13 @@ class _ConstrainedDispatcher(Dispatcher):
         self._skip = skip
         self._points: dict[int, Floats] = {}
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
-        self._points.update(zip(tickets, points, strict=True))
-        self._inner.submit(tickets, points)
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
+        self._points.update(zip(ids, points, strict=True))
+        self._inner.submit(ids, points)
 
     def collect(self, seconds: float) -> list[Outcome]:
         return [self._completed(outcome) for outcome in self._inner.collect(seconds)]
 
     def _completed(self, outcome: Outcome) -> Outcome:
-        points = np.array([self._points.pop(ticket) for ticket in outcome.tickets])
+        points = np.array([self._points.pop(id) for id in outcome.ids])
         return outcome._replace(piece=self._evaluator.completed(outcome.piece, points, self._skip))

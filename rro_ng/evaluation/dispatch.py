@@ -17,13 +17,13 @@ from .tally import Tally
 
 
 class Task(NamedTuple):
-    """Some `(n, D)` points for one worker. Tickets from 0 up are ids in the run's log."""
+    """Some `(n, D)` points for one worker. Ids from 0 up are those of the run's log."""
 
-    tickets: Sequence[int]
+    ids: Sequence[int]
     points: Floats
 
     def part(self, start: int, stop: int | None = None) -> "Task":
-        return Task(self.tickets[start:stop], self.points[start:stop])
+        return Task(self.ids[start:stop], self.points[start:stop])
 
     def singles(self) -> list["Task"]:
         return [self.part(row, row + 1) for row in range(len(self.points))]
@@ -33,13 +33,13 @@ class Outcome(NamedTuple):
     """What became of a task, or of a part of one.
 
     Attributes:
-        tickets: Of its points. If `piece` has an error, only leading ones have values.
+        ids: Of its points. If `piece` has an error, only leading ones have values.
         start: When the worker began, as Unix time.
         seconds: How long all of its points took.
         worker: The worker's name, for the log.
     """
 
-    tickets: Sequence[int]
+    ids: Sequence[int]
     piece: Piece
     start: float
     seconds: float
@@ -62,7 +62,7 @@ class Dispatcher(ABC):
     kills = False
 
     @abstractmethod
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
         """Give one worker the `(n, D)` points, at once or when one falls free. It never waits."""
 
     @abstractmethod
@@ -72,7 +72,7 @@ class Dispatcher(ABC):
 
 def run_task(
     objective: Objective,
-    tickets: Sequence[int],
+    ids: Sequence[int],
     points: Floats,
     *,
     skip: bool,
@@ -80,14 +80,14 @@ def run_task(
     tally: Tally | None = None,
 ) -> Outcome:
     """Evaluate a task in this thread, whose name is the worker's unless another is given."""
-    token = CURRENT_ID.set(tickets[0] if len(tickets) == 1 and tickets[0] >= 0 else None)
+    token = CURRENT_ID.set(ids[0] if len(ids) == 1 and ids[0] >= 0 else None)
     start, began = time.time(), time.perf_counter()
     try:
         piece = objective.run(points, skip, tally=tally)
     finally:
         CURRENT_ID.reset(token)
     seconds = time.perf_counter() - began
-    return Outcome(tickets, piece, start, seconds, worker or _thread_name())
+    return Outcome(ids, piece, start, seconds, worker or _thread_name())
 
 
 def _thread_name() -> str:
@@ -101,8 +101,8 @@ class TurnDispatcher(Dispatcher):
         self._evaluate = evaluate
         self._waiting: deque[Task] = deque()
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
-        self._waiting.append(Task(tickets, points))
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
+        self._waiting.append(Task(ids, points))
 
     def collect(self, seconds: float) -> list[Outcome]:
         return [self._evaluate(self._waiting.popleft())] if self._waiting else []
@@ -117,8 +117,8 @@ class FutureDispatcher(Dispatcher):
         self._running: dict[Future[Outcome], Task] = {}
         self._ended: SimpleQueue[Future[Outcome]] = SimpleQueue()
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
-        task = Task(tickets, points)
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
+        task = Task(ids, points)
         future = self._start(task)
         self._running[future] = task
         future.add_done_callback(self._ended.put)

@@ -1,12 +1,10 @@
-"""What every evaluator offers, and the two that stay in this process: in turn, and on threads."""
+"""What every evaluator offers, and its two ways with a batch: in turn, and in chunks."""
 
 import contextlib
 import math
-import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -17,10 +15,8 @@ from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.errors import InputError
 
-from . import processes
-from .daemons import DaemonThreads
-from .dispatch import Dispatcher, FutureDispatcher, Outcome, Task, TurnDispatcher, run_task
-from .objective import ABANDONED, Objective, Piece, join
+from .dispatch import Dispatcher, Outcome, Task, TurnDispatcher, run_task
+from .objective import Objective, Piece, join
 
 Pieces = Generator[Piece, None, None]
 
@@ -63,7 +59,7 @@ class Evaluator(ABC):
         def evaluate(task: Task) -> Outcome:
             start = time.time()
             piece = join(list(self.pieces(task.points, skip)))
-            return Outcome(task.tickets, piece, start, time.time() - start, worker="main")
+            return Outcome(task.ids, piece, start, time.time() - start, worker="main")
 
         return contextlib.nullcontext(TurnDispatcher(evaluate))
 
@@ -158,12 +154,12 @@ class InChunks(LocalEvaluator):
 
     def pieces(self, points: Floats, skip: bool) -> Pieces:
         began = time.perf_counter()
-        # Negative tickets are no ids of a log. They count up to 0, where the batch is done.
+        # Negative ids are no ids of a log. They count up to 0, where the batch is done.
         batch = Task(range(-len(points), 0), points)
         chunks = self._chunks(batch)
         arrived: dict[int, Piece] = {}
         following = -len(points)
-        unfinished: set[int] = set()  # the last ticket of each chunk that is out
+        unfinished: set[int] = set()  # the last id of each chunk that is out
         with self.dispatcher(skip=skip, timeout=None) as dispatcher:
             while following < 0:
                 while len(unfinished) < self._most_out:
@@ -171,10 +167,10 @@ class InChunks(LocalEvaluator):
                     if chunk is None:
                         break
                     dispatcher.submit(*chunk)
-                    unfinished.add(chunk.tickets[-1])
+                    unfinished.add(chunk.ids[-1])
                 for outcome in dispatcher.collect(_LONGEST_WAIT):
-                    arrived[outcome.tickets[0]] = outcome.piece
-                    unfinished.discard(outcome.tickets[-1])
+                    arrived[outcome.ids[0]] = outcome.piece
+                    unfinished.discard(outcome.ids[-1])
                 while following in arrived:
                     piece = arrived.pop(following)
                     yield piece
@@ -200,46 +196,3 @@ class InChunks(LocalEvaluator):
             count = left if is_last else min(left, self.workers * math.ceil(share / 2))
             yield from filter(None, even_sizes(count, self.workers))
             left -= count
-
-
-class OnThreads(InChunks):
-    """Evaluates on the `count` threads of `executor`."""
-
-    def __init__(self, objective: Objective, executor: Executor, count: int) -> None:
-        super().__init__(objective)
-        self.workers = count
-        self._executor = executor
-
-    @contextlib.contextmanager
-    def dispatcher(self, *, skip: bool, timeout: float | None) -> Iterator[Dispatcher]:
-        refuse_timeout(timeout, "on threads")
-
-        abandoned = threading.Event()
-
-        def evaluate(task: Task) -> Outcome:
-            ABANDONED.set(abandoned)
-            return run_task(
-                self._objective, *task, skip=skip, worker=threading.current_thread().name
-            )
-
-        dispatcher = FutureDispatcher(
-            lambda task: self._executor.submit(evaluate, task), capacity=self.workers
-        )
-        try:
-            yield dispatcher
-        finally:
-            dispatcher.cancel()
-            abandoned.set()
-
-
-@contextlib.contextmanager
-def on_threads(objective: Objective, threads: int, seconds: float = 0.05) -> Iterator[Evaluator]:
-    if threads == 1:
-        yield InTurn(objective, seconds)
-        return
-    executor = DaemonThreads([f"thread {n}" for n in range(threads)], large_stacks=False)
-    try:
-        with processes.blas_threads(processes.cores() // threads):
-            yield OnThreads(objective, executor, threads)
-    finally:
-        executor.shutdown()

@@ -12,12 +12,13 @@ from typing import IO, Any, NamedTuple
 from rro_ng.arrays import Floats
 from rro_ng.errors import InputError, WorkerLost
 
-from . import processes, stopped, wire, worker
-from .child import Child
-from .dispatch import Dispatcher, Outcome, Task
-from .evaluators import InChunks, even_sizes, refuse_timeout
-from .objective import Objective, Piece
-from .tally import MOST_POINTS
+from .. import processes
+from ..dispatch import Dispatcher, Outcome, Task
+from ..evaluators import InChunks, even_sizes, refuse_timeout
+from ..objective import Objective, Piece
+from ..tally import MOST_POINTS
+from . import crashes, messages, worker_loop
+from .worker_process import WorkerProcess
 
 
 class OnProcesses(InChunks):
@@ -89,17 +90,17 @@ class _Sent(NamedTuple):
     began: float
 
 
-class _WorkerSeat:
+class _WorkerSlot:
     """The place of one worker process, which outlasts the processes that fill it.
 
     Attributes:
-        running: By first ticket.
+        running: By first id.
         suspects: Points that shared a process that died. Each is tried alone to find the cause.
     """
 
     def __init__(self, name: str, threads: int) -> None:
         self.names = [name] if threads == 1 else [f"{name} thread {n}" for n in range(threads)]
-        self.child: Child | None = None
+        self.process: WorkerProcess | None = None
         self.running: dict[int, _Sent] = {}
         self.suspects: deque[Task] = deque()
 
@@ -125,16 +126,16 @@ class _Pool(Dispatcher):
         self._threads = threads
         self._rank = rank
         self._forks = fork
-        self._seats = [_WorkerSeat(name, threads) for name in names]
-        self._free: dict[_WorkerSeat, None] = {}  # those that can take a task, longest idle first
+        self._slots = [_WorkerSlot(name, threads) for name in names]
+        self._free: dict[_WorkerSlot, None] = {}  # those that can take a task, longest idle first
         self._waiting: deque[Task] = deque()
         self._payload: IO[bytes] | None = None
         self._selector: selectors.BaseSelector | None = None
         self._next_deadline = math.inf  # no task is late before this
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
-        self._waiting.append(Task(tickets, points))
-        self._deal()
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
+        self._waiting.append(Task(ids, points))
+        self._assign()
 
     def collect(self, seconds: float) -> list[Outcome]:
         if self._selector is None:
@@ -142,59 +143,59 @@ class _Pool(Dispatcher):
         outcomes: list[Outcome] = []
         now = time.monotonic()
         for key, _ in self._selector.select(max(0, min(seconds, self._next_deadline - now))):
-            outcomes += self._hear(key.data)
+            outcomes += self._receive(key.data)
         if now >= self._next_deadline:
             outcomes += self._kill_late(now)
-        self._deal()
+        self._assign()
         return outcomes
 
     def withdraw(self) -> None:
         """Drop every task, and kill the workers that are busy."""
         self._waiting.clear()
-        self._empty([seat for seat in self._seats if seat.running or seat.suspects])
+        self._stop_all([slot for slot in self._slots if slot.running or slot.suspects])
 
     def close(self) -> None:
-        self._empty(self._seats)
+        self._stop_all(self._slots)
         for resource in (self._selector, self._payload):
             if resource is not None:
                 resource.close()
         self._selector = self._payload = None
 
-    def _empty(self, seats: list[_WorkerSeat]) -> None:
-        for seat in seats:
-            if seat.child is not None:
-                seat.child.kill()
-        for seat in seats:
-            if seat.child is not None:
-                self._vacate(seat)
-            seat.suspects.clear()
+    def _stop_all(self, slots: list[_WorkerSlot]) -> None:
+        for slot in slots:
+            if slot.process is not None:
+                slot.process.kill()
+        for slot in slots:
+            if slot.process is not None:
+                self._stop_process(slot)
+            slot.suspects.clear()
 
-    def _vacate(self, seat: _WorkerSeat) -> str:
-        """End the seat's process, and say how it ended."""
-        assert seat.child is not None and self._selector is not None
-        child, seat.child = seat.child, None
-        seat.running = {}
-        self._free.pop(seat, None)
-        self._selector.unregister(child.connection)
-        child.kill()
-        return child.bury()
+    def _stop_process(self, slot: _WorkerSlot) -> str:
+        """End the slot's process, and say how it ended."""
+        assert slot.process is not None and self._selector is not None
+        process, slot.process = slot.process, None
+        slot.running = {}
+        self._free.pop(slot, None)
+        self._selector.unregister(process.connection)
+        process.kill()
+        return process.join()
 
-    def _fill(self, seat: _WorkerSeat) -> None:
+    def _start_process(self, slot: _WorkerSlot) -> None:
         if self._selector is None:
             self._selector = selectors.DefaultSelector()
         if self._payload is None and not self._forks:
             self._pack()
         share = max(1, processes.cores() // self.capacity)
-        child = Child(self._objective, self._payload, threads=self._threads, share=share)
-        self._selector.register(child.connection, selectors.EVENT_READ, seat)
-        seat.child = child
+        process = WorkerProcess(self._objective, self._payload, threads=self._threads, share=share)
+        self._selector.register(process.connection, selectors.EVENT_READ, slot)
+        slot.process = process
 
     def _pack(self) -> None:
         """Pickle the objective, once for all processes."""
         try:
-            pickled = worker.pack(self._objective)
+            pickled = worker_loop.pack(self._objective)
         except InputError:
-            if len(self._seats) > 1:
+            if len(self._slots) > 1:
                 raise
             self._forks = True  # a serial run takes any objective, with a timeout too
             return
@@ -202,78 +203,78 @@ class _Pool(Dispatcher):
         self._payload.write(pickled)
         self._payload.flush()
 
-    def _deal(self) -> None:
+    def _assign(self) -> None:
         while self._waiting and self._free:
-            seat = next(iter(self._free))
-            del self._free[seat]
-            self._send(seat, self._waiting.popleft())
-            if len(seat.running) < self._threads:
-                self._free[seat] = None
+            slot = next(iter(self._free))
+            del self._free[slot]
+            self._send(slot, self._waiting.popleft())
+            if len(slot.running) < self._threads:
+                self._free[slot] = None
         if self._waiting:
-            for seat in self._seats:
-                if seat.child is None:
-                    self._fill(seat)
+            for slot in self._slots:
+                if slot.process is None:
+                    self._start_process(slot)
 
-    def _send(self, seat: _WorkerSeat, task: Task) -> None:
-        assert seat.child is not None
-        if not seat.running:
-            seat.child.tally.clear()
-        sent = _Sent(task, seat.free_name(), start=time.time(), began=time.monotonic())
-        seat.running[task.tickets[0]] = sent
+    def _send(self, slot: _WorkerSlot, task: Task) -> None:
+        assert slot.process is not None
+        if not slot.running:
+            slot.process.tally.clear()
+        sent = _Sent(task, slot.free_name(), start=time.time(), began=time.monotonic())
+        slot.running[task.ids[0]] = sent
         if self.timeout is not None:
             self._next_deadline = min(self._next_deadline, sent.began + self.timeout)
-        order = wire.WorkOrder(task, skip=self.skip, worker=sent.name, rank=self._rank)
+        order = messages.WorkOrder(task, skip=self.skip, worker=sent.name, rank=self._rank)
         with contextlib.suppress(OSError):  # if it has died, `collect` will hear of it
-            seat.child.connection.send_bytes(wire.pack_order(order))
+            slot.process.connection.send_bytes(messages.pack_order(order))
 
-    def _hear(self, seat: _WorkerSeat) -> list[Outcome]:
-        """Read the seat's next message."""
-        assert seat.child is not None
+    def _receive(self, slot: _WorkerSlot) -> list[Outcome]:
+        """Read the slot's next message."""
+        assert slot.process is not None
         try:
-            message = wire.unpack_reply(seat.child.connection.recv_bytes())
+            message = messages.unpack_reply(slot.process.connection.recv_bytes())
         except (EOFError, OSError):
-            return self._after_death(seat)
+            return self._after_death(slot)
         outcomes = []
         if isinstance(message, Outcome):
-            del seat.running[message.tickets[0]]
+            del slot.running[message.ids[0]]
             outcomes.append(message)
         elif message:
             raise WorkerLost(f"a worker process could not load the objective:\n{message.rstrip()}")
-        seat.child.is_ready = True
-        if seat.suspects:
-            self._send(seat, seat.suspects.popleft())
+        slot.process.is_ready = True
+        if slot.suspects:
+            self._send(slot, slot.suspects.popleft())
         else:
-            self._free[seat] = None
+            self._free[slot] = None
         return outcomes
 
-    def _after_death(self, seat: _WorkerSeat) -> list[Outcome]:
-        child, lost = seat.child, list(seat.running.values())
-        assert child is not None
-        how = self._vacate(seat)
-        if not child.is_ready:
+    def _after_death(self, slot: _WorkerSlot) -> list[Outcome]:
+        process, lost = slot.process, list(slot.running.values())
+        assert process is not None
+        how = self._stop_process(slot)
+        if not process.is_ready:
             raise WorkerLost(f"a worker process could not start: it {how}")
         outcomes: list[Outcome] = []
-        if not lost or not child.tally.has_begun:  # it died idle, through no point's fault
+        if not lost or not process.tally.has_begun:  # it died idle, through no point's fault
             self._waiting.extendleft(sent.task for sent in lost)
         elif len(lost) == 1 and len(lost[0].task.points) == 1:
-            outcomes = self._blame(lost[0], child, how, done=0)
+            outcomes = self._fail_one(lost[0], process, how, done=0)
         elif self._threads == 1 and not self._objective.vectorized:
-            outcomes = self._blame(lost[0], child, how, done=len(child.tally.salvage()[0]))
+            outcomes = self._fail_one(lost[0], process, how, done=len(process.tally.salvage()[0]))
         else:
-            seat.suspects.extend(single for sent in lost for single in sent.task.singles())
-        if seat.suspects:
-            self._fill(seat)
+            slot.suspects.extend(single for sent in lost for single in sent.task.singles())
+        if slot.suspects:
+            self._start_process(slot)
         return outcomes
 
-    def _blame(self, sent: _Sent, child: Child, how: str, done: int) -> list[Outcome]:
+    def _fail_one(self, sent: _Sent, process: WorkerProcess, how: str, done: int) -> list[Outcome]:
         """Keep the first `done` values, fail the next point, and send the rest out again."""
         outcomes = []
         if done:
-            values, failed = child.tally.salvage()
+            values, failed = process.tally.salvage()
             outcomes.append(_outcome(sent, sent.task.part(0, done), Piece(values, failed=failed)))
         culprit, rest = sent.task.part(done, done + 1), sent.task.part(done + 1)
         if len(culprit.points):
-            piece = stopped.crash(self._objective, culprit.points, how, skip=self.skip)
+            piece = crashes.crash(self._objective, culprit.points, how, skip=self.skip)
             outcomes.append(_outcome(sent, culprit, piece))
         if len(rest.points) and self.skip:
             self._waiting.appendleft(rest)
@@ -284,20 +285,20 @@ class _Pool(Dispatcher):
         self._next_deadline = math.inf
         if self.timeout is None:
             return []
-        for seat in self._seats:
-            for sent in list(seat.running.values()):
+        for slot in self._slots:
+            for sent in list(slot.running.values()):
                 if now < sent.began + self.timeout:
                     self._next_deadline = min(self._next_deadline, sent.began + self.timeout)
                     continue
                 points, skip = sent.task.points, self.skip
-                piece = stopped.hang(
+                piece = crashes.hang(
                     self._objective, points, self.timeout, skip=skip, rank=self._rank
                 )
                 outcomes.append(_outcome(sent, sent.task, piece))
-                self._vacate(seat)
+                self._stop_process(slot)
         return outcomes
 
 
 def _outcome(sent: _Sent, task: Task, piece: Piece) -> Outcome:
     seconds = time.monotonic() - sent.began
-    return Outcome(task.tickets, piece, start=sent.start, seconds=seconds, worker=sent.name)
+    return Outcome(task.ids, piece, start=sent.start, seconds=seconds, worker=sent.name)

@@ -12,7 +12,7 @@ from helpers import BOX, bowl, fingerprint
 
 from rro_ng import InputError, ObjectiveError, minimize
 from rro_ng.errors import WorkerLost
-from rro_ng.evaluation.executors import size_of
+from rro_ng.evaluation.backends.executors import size_of
 from rro_ng.storage.log import read_log
 
 RUN = {"bounds": BOX, "method": "PHO", "options": {"population": 10}, "budget": 30, "rng": 0}

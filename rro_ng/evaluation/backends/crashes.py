@@ -3,7 +3,7 @@
 from rro_ng.arrays import Floats
 from rro_ng.errors import ObjectiveError, WorkerLost
 
-from .objective import Failure, Objective, Piece
+from ..objective import Failure, Objective, Piece
 
 _REMEDY = 'To go on past such points, pass on_error="skip" (--on-error skip)'
 

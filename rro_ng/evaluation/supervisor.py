@@ -1,6 +1,6 @@
 """The process between a run and one worker. It sees that nothing the worker started outlives it.
 
-A worker cannot do that itself: it may crash, or hang in native code. The warden forks it and
+A worker cannot do that itself: it may crash, or hang in native code. The supervisor forks it and
 only waits. When the worker ends, when told to stop, or when the run is killed outright, it
 ends all its descendants. On Linux it adopts those whose parents have gone, so a daemon or a
 process in a session of its own cannot slip away.
@@ -19,7 +19,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-#: Added to the number of the signal that killed the worker, in the warden's exit status.
+#: Added to the number of the signal that killed the worker, in the supervisor's exit status.
 SIGNALLED = 128
 
 _PARENT_CHECK_SECONDS = 0.2
@@ -28,9 +28,9 @@ _POLL_SECONDS = 0.005
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36  # from linux/prctl.h
 
 
-def tell_to_stop(warden: int) -> None:
+def tell_to_stop(supervisor: int) -> None:
     with contextlib.suppress(ProcessLookupError):
-        os.kill(warden, signal.SIGUSR2)
+        os.kill(supervisor, signal.SIGUSR2)
 
 
 def watch(parent: int, work: Callable[[], None]) -> NoReturn:
@@ -143,9 +143,9 @@ def _main() -> None:
     sys.path[:], sys.argv[:] = order["path"], order["argv"]
 
     def work() -> None:
-        from rro_ng.evaluation import worker
+        from rro_ng.evaluation.backends import worker_loop
 
-        worker.serve_pickled(**order["serve"])
+        worker_loop.serve_pickled(**order["serve"])
 
     watch(order["parent"], work)
 

@@ -3,10 +3,15 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
 from queue import SimpleQueue
 from typing import Any, TypeVar
+
+from .. import processes
+from ..dispatch import Dispatcher, FutureDispatcher, Outcome, Task, run_task
+from ..evaluators import Evaluator, InChunks, InTurn, refuse_timeout
+from ..objective import ABANDONED, Objective
 
 R = TypeVar("R")
 
@@ -73,3 +78,46 @@ class DaemonThreads(Executor):
                     future.set_result(call())
                 except BaseException as error:
                     future.set_exception(error)
+
+
+class OnThreads(InChunks):
+    """Evaluates on the `count` threads of `executor`."""
+
+    def __init__(self, objective: Objective, executor: Executor, count: int) -> None:
+        super().__init__(objective)
+        self.workers = count
+        self._executor = executor
+
+    @contextlib.contextmanager
+    def dispatcher(self, *, skip: bool, timeout: float | None) -> Iterator[Dispatcher]:
+        refuse_timeout(timeout, "on threads")
+
+        abandoned = threading.Event()
+
+        def evaluate(task: Task) -> Outcome:
+            ABANDONED.set(abandoned)
+            return run_task(
+                self._objective, *task, skip=skip, worker=threading.current_thread().name
+            )
+
+        dispatcher = FutureDispatcher(
+            lambda task: self._executor.submit(evaluate, task), capacity=self.workers
+        )
+        try:
+            yield dispatcher
+        finally:
+            dispatcher.cancel()
+            abandoned.set()
+
+
+@contextlib.contextmanager
+def on_threads(objective: Objective, threads: int, seconds: float = 0.05) -> Iterator[Evaluator]:
+    if threads == 1:
+        yield InTurn(objective, seconds)
+        return
+    executor = DaemonThreads([f"thread {n}" for n in range(threads)], large_stacks=False)
+    try:
+        with processes.blas_threads(processes.cores() // threads):
+            yield OnThreads(objective, executor, threads)
+    finally:
+        executor.shutdown()

@@ -14,11 +14,11 @@ import numpy as np
 from rro_ng.arrays import Floats
 from rro_ng.errors import WorkerLost
 
-from . import processes
-from .dispatch import Dispatcher, FutureDispatcher, Outcome, Task, run_task
-from .evaluators import InChunks, LocalEvaluator, Pieces, even_sizes, refuse_timeout
-from .objective import Objective
-from .stopped import crash
+from .. import processes
+from ..dispatch import Dispatcher, FutureDispatcher, Outcome, Task, run_task
+from ..evaluators import InChunks, LocalEvaluator, Pieces, even_sizes, refuse_timeout
+from ..objective import Objective
+from .crashes import crash
 
 
 def size_of(executor: Executor) -> int | None:
@@ -84,9 +84,9 @@ class _ExecutorDispatcher(FutureDispatcher):
         self._objective = objective
         self._skip = skip
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
         try:
-            super().submit(tickets, points)
+            super().submit(ids, points)
         except BrokenExecutor as error:
             raise self._broken(error, list(self._running.values())) from error
 
@@ -103,7 +103,7 @@ class _ExecutorDispatcher(FutureDispatcher):
                 self.submit(*single)
             return []
         piece = crash(self._objective, task.points, "was lost by its executor", skip=self._skip)
-        return [Outcome(task.tickets, piece, time.time(), seconds=0.0, worker="")]
+        return [Outcome(task.ids, piece, time.time(), seconds=0.0, worker="")]
 
     def _broken(self, error: BrokenExecutor, tasks: list[Task]) -> WorkerLost:
         points = np.vstack([task.points for task in tasks[: self.capacity]]) if tasks else None
@@ -191,8 +191,8 @@ class _MapDispatcher(Dispatcher):
         self._waiting: list[Task] = []
         self._outcomes: Iterator[Outcome] = iter(())
 
-    def submit(self, tickets: Sequence[int], points: Floats) -> None:
-        self._waiting.append(Task(tickets, points))
+    def submit(self, ids: Sequence[int], points: Floats) -> None:
+        self._waiting.append(Task(ids, points))
 
     def collect(self, seconds: float) -> list[Outcome]:
         for outcome in self._outcomes:

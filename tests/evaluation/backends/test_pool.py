@@ -148,7 +148,7 @@ def test_a_timeout_that_cannot_be_enforced_is_refused(way, where, tmp_path):
 
 
 def test_where_no_process_can_fork_a_plain_pool_serves(monkeypatch):
-    monkeypatch.setattr(choice, "HAS_WARDENS", False)
+    monkeypatch.setattr(choice, "CAN_SUPERVISE", False)
     assert minimize(lambda x: x[0], **RUN, workers=2).fun == -3
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .dispatch import Outcome, Task
-from .objective import Piece
+from ..dispatch import Outcome, Task
+from ..objective import Piece
 
 
 class WorkOrder(NamedTuple):
@@ -23,29 +23,29 @@ class WorkOrder(NamedTuple):
 
 
 def plain_task(task: Task) -> tuple[Any, ...]:
-    tickets, points = task
-    return tickets, points if points.dtype == object else points.tobytes()
+    ids, points = task
+    return ids, points if points.dtype == object else points.tobytes()
 
 
 def task_from(plain: tuple[Any, ...]) -> Task:
-    tickets, content = plain
-    points = np.frombuffer(content).reshape(len(tickets), -1) if type(content) is bytes else content
-    return Task(tickets, points)
+    ids, content = plain
+    points = np.frombuffer(content).reshape(len(ids), -1) if type(content) is bytes else content
+    return Task(ids, points)
 
 
 def plain_outcome(outcome: Outcome) -> tuple[Any, ...]:
     """An outcome with a failure is left as it is."""
-    tickets, piece, start, seconds, worker = outcome
+    ids, piece, start, seconds, worker = outcome
     if piece.failed or piece.error is not None:
         return outcome
-    return tickets, piece.values.tolist(), start, seconds, worker
+    return ids, piece.values.tolist(), start, seconds, worker
 
 
 def outcome_from(plain: tuple[Any, ...]) -> Outcome:
     if isinstance(plain, Outcome):
         return plain
-    tickets, values, start, seconds, worker = plain
-    return Outcome(tickets, Piece(np.array(values)), start=start, seconds=seconds, worker=worker)
+    ids, values, start, seconds, worker = plain
+    return Outcome(ids, Piece(np.array(values)), start=start, seconds=seconds, worker=worker)
 
 
 def pack_order(order: WorkOrder) -> bytes:

@@ -12,20 +12,20 @@ from rro_ng.errors import INTERRUPTS, OrderError
 from rro_ng.evaluation.launcher import launcher_hidden
 
 from . import runtime
-from .mail import Mailbox, Message, Tag
+from .messages import Channel, Message, Tag
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-C = TypeVar("C", bound="Crew")
+C = TypeVar("C", bound="MasterWorker")
 
 #: How long a root that is exiting on an error waits for the other ranks before it aborts them.
 GRACE_SECONDS = 5.0
 #: How long that root gives its last messages to leave.
-_FAREWELL_SECONDS = 1.0
+_LAST_MESSAGES_SECONDS = 1.0
 
 
-class Crew(ABC):
+class MasterWorker(ABC):
     """A context that every rank enters. Workers serve inside `__enter__` until the root leaves.
 
     Attributes:
@@ -49,11 +49,11 @@ class Crew(ABC):
         if self._open:
             raise OrderError("this evaluator is already inside a with block")
         comm = runtime.private_copy(self._parent)
-        self._mailbox = Mailbox(comm)
+        self._channel = Channel(comm)
         with contextlib.ExitStack() as stack:
             stack.enter_context(runtime.fair_blas(comm, self._threads))
             stack.enter_context(launcher_hidden())
-            self._equip(stack)
+            self._open_resources(stack)
             if self.is_root:
                 self._stack, self._open = stack.pop_all(), True
             else:
@@ -65,17 +65,17 @@ class Crew(ABC):
             return
         self._open = False
         with self._stack:
-            self._mailbox.tell_workers(Tag.STOP, error is not None)
-            self._staying = self.size - 1
+            self._channel.tell_workers(Tag.STOP, error is not None)
+            self._workers_left = self.size - 1
             if error is None:
                 runtime.wait_for(self._all_gone)
-                self._mailbox.close()
+                self._channel.close()
             else:
                 # Workers may be deep in a long evaluation. The error must not wait for them.
-                runtime.wait_for(self._mailbox.all_sent, _FAREWELL_SECONDS)
+                runtime.wait_for(self._channel.all_sent, _LAST_MESSAGES_SECONDS)
                 atexit.register(self._end_job, error)
 
-    def _equip(self, stack: contextlib.ExitStack) -> None:  # noqa: B027
+    def _open_resources(self, stack: contextlib.ExitStack) -> None:  # noqa: B027
         """Open what this rank needs for its work."""
 
     @abstractmethod
@@ -99,12 +99,12 @@ class Crew(ABC):
 
     def _cancel(self) -> None:
         if self._open:
-            self._mailbox.tell_workers(Tag.CANCEL)
+            self._channel.tell_workers(Tag.CANCEL)
 
     def _cancelled(self) -> bool:
-        """On a worker: read the mail, and say whether the work in hand is no longer wanted."""
+        """On a worker: read the messages, and say whether the work in hand is no longer wanted."""
         cancelled = False
-        for message in iter(self._mailbox.receive, None):
+        for message in iter(self._channel.receive, None):
             if message.tag in (Tag.CANCEL, Tag.STOP):
                 self._inbox.clear()
                 cancelled = True
@@ -115,37 +115,37 @@ class Crew(ABC):
     def _serve(self) -> None:
         with Interrupts() as interrupts:
 
-            def has_mail() -> bool:
+            def has_message() -> bool:
                 signal = interrupts.take()
                 if signal is not None:
-                    self._mailbox.send_object(0, Tag.RAISE, signal)
+                    self._channel.send_object(0, Tag.RAISE, signal)
                 self._cancelled()
                 return bool(self._inbox)
 
-            while runtime.wait_for(has_mail) and self._inbox[0].tag != Tag.STOP:
+            while runtime.wait_for(has_message) and self._inbox[0].tag != Tag.STOP:
                 try:
                     self._work(self._inbox.popleft(), interrupts)
                 except INTERRUPTS as signal:
-                    self._mailbox.send_object(0, Tag.RAISE, signal)
+                    self._channel.send_object(0, Tag.RAISE, signal)
             interrupts.take()
         root_failed = self._inbox.pop().unpickle()
         if root_failed:
             atexit.register(self._leave)
         else:
             self._leave()
-            self._mailbox.close()
+            self._channel.close()
 
     def _leave(self) -> None:
         if not runtime.mpi().Is_finalized():
             runtime.wait_for(lambda: not self._is_busy())
-            self._mailbox.send_object(0, Tag.GONE, None)
-            runtime.wait_for(self._mailbox.all_sent)
+            self._channel.send_object(0, Tag.GONE, None)
+            runtime.wait_for(self._channel.all_sent)
 
     def _all_gone(self) -> bool:
-        for message in iter(self._mailbox.receive, None):
+        for message in iter(self._channel.receive, None):
             if message.tag == Tag.GONE:
-                self._staying -= 1
-        return not (self._staying or self._is_busy())
+                self._workers_left -= 1
+        return not (self._workers_left or self._is_busy())
 
     def _end_job(self, error: BaseException) -> None:
         """At the exit of a root whose block failed: never leave the other ranks waiting for it."""

@@ -44,7 +44,7 @@ class Message(NamedTuple):
         return pickle.loads(self.data.tobytes())
 
 
-class Mailbox:
+class Channel:
     """One rank's way to send and receive on a communicator that nobody else uses."""
 
     def __init__(self, comm: "Intracomm") -> None:

@@ -1,4 +1,4 @@
-"""One worker process as its parent sees it: started under a warden, and killable at any time."""
+"""One worker process as its parent sees it: it has a supervisor, and can be killed at any time."""
 
 import json
 import os
@@ -12,16 +12,17 @@ import warnings
 from multiprocessing.connection import Connection
 from typing import IO
 
-from . import heritage, processes, warden, worker
-from .launcher import launcher_free_environment, launcher_hidden
-from .objective import Objective
-from .tally import Tally
+from .. import processes, supervisor
+from ..launcher import launcher_free_environment, launcher_hidden
+from ..objective import Objective
+from ..tally import Tally
+from . import multiprocessing_compat, worker_loop
 
 #: A process that is stuck in the kernel cannot be killed, and must not hold up the run.
-_LONGEST_BURIAL = 10.0
+_LONGEST_JOIN_SECONDS = 10.0
 
 
-class Child:
+class WorkerProcess:
     """A worker process, with `share` BLAS threads for each of its `threads`.
 
     It is a fresh interpreter that loads the objective from the file `payload`. With no payload
@@ -41,31 +42,31 @@ class Child:
         with theirs, tempfile.TemporaryFile() as shared:
             self.tally = Tally(shared.fileno(), objective.outputs)
             if payload is None:
-                self._warden = self._fork(objective, theirs, threads, share)
+                self._supervisor = self._fork(objective, theirs, threads, share)
             else:
                 descriptors = {
                     "channel": theirs.fileno(),
                     "tally": shared.fileno(),
                     "payload": payload.fileno(),
-                    "tracker": heritage.tracker_descriptor(),
+                    "tracker": multiprocessing_compat.tracker_descriptor(),
                 }
-                self._warden = self._spawn(descriptors, threads, share)
+                self._supervisor = self._spawn(descriptors, threads, share)
 
     def kill(self) -> None:
         """Begin to end it, with all that it started."""
-        warden.tell_to_stop(self._warden)
+        supervisor.tell_to_stop(self._supervisor)
 
-    def bury(self) -> str:
+    def join(self) -> str:
         """Wait until all of it is gone, and say how the worker ended."""
         self.connection.close()
-        deadline = time.monotonic() + _LONGEST_BURIAL
+        deadline = time.monotonic() + _LONGEST_JOIN_SECONDS
         status = self._status()
         while status is None and time.monotonic() < deadline:
             time.sleep(0.002)
             status = self._status()
         if status is None:
             return "stopped answering"
-        number = -status if status < 0 else status - warden.SIGNALLED
+        number = -status if status < 0 else status - supervisor.SIGNALLED
         if number not in set(signal.Signals):
             return f"exited with status {status}"
         hint = " (out of memory?)" if number == signal.SIGKILL else ""
@@ -75,7 +76,7 @@ class Child:
         if self._spawned is not None:
             return self._spawned.poll()
         try:
-            ended, status = os.waitpid(self._warden, os.WNOHANG)
+            ended, status = os.waitpid(self._supervisor, os.WNOHANG)
         except ChildProcessError:  # the program has children reaped for it
             return 0
         return os.waitstatus_to_exitcode(status) if ended else None
@@ -88,7 +89,7 @@ class Child:
             "serve": {**descriptors, "threads": threads, "share": share},
         }
         self._spawned = subprocess.Popen(
-            [sys.executable, warden.__file__, json.dumps(order)],
+            [sys.executable, supervisor.__file__, json.dumps(order)],
             stdin=subprocess.DEVNULL,
             pass_fds=[number for number in descriptors.values() if number is not None],
             env=processes.thread_limits(share) | launcher_free_environment(),
@@ -100,14 +101,14 @@ class Child:
         def work() -> None:
             connection = Connection(channel.detach())
             with launcher_hidden():
-                worker.serve(objective, connection, self.tally, threads=threads, share=share)
+                worker_loop.serve(objective, connection, self.tally, threads=threads, share=share)
 
         parent = os.getpid()
-        worker.flush_output()  # or the child would print it again
+        worker_loop.flush_output()  # or the child would print it again
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # BLAS and MPI have threads
             forked = os.fork()
             if not forked:
                 self.connection.close()
-                warden.watch(parent, work)
+                supervisor.watch(parent, work)
         return forked

@@ -13,10 +13,11 @@ import traceback
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
-from . import heritage, processes, wire
-from .dispatch import run_task
-from .objective import Objective
-from .tally import Tally
+from .. import processes
+from ..dispatch import run_task
+from ..objective import Objective
+from ..tally import Tally
+from . import messages, multiprocessing_compat
 
 #: A scheduler signals every process of a job, so an evaluation's program may die a moment before
 #: the run hears of it. Such a failure is held back this long, and so is never recorded.
@@ -25,7 +26,7 @@ _SIGNAL_GRACE_SECONDS = 2.0
 
 def pack(objective: Objective) -> bytes:
     """Raises `InputError` if the objective cannot be pickled."""
-    return pickle.dumps(heritage.authentication_key()) + processes.pickled(objective)
+    return pickle.dumps(multiprocessing_compat.authentication_key()) + processes.pickled(objective)
 
 
 def serve_pickled(
@@ -39,10 +40,10 @@ def serve_pickled(
     connection = Connection(channel)
     try:
         with mmap.mmap(payload, 0, access=mmap.ACCESS_READ) as pickled:
-            heritage.inherit(pickle.load(pickled), tracker)
+            multiprocessing_compat.inherit(pickle.load(pickled), tracker)
             objective = pickle.load(pickled)
     except BaseException:
-        connection.send_bytes(wire.pack_reply(traceback.format_exc()))
+        connection.send_bytes(messages.pack_reply(traceback.format_exc()))
         return
     serve(objective, connection, Tally(tally, objective.outputs), threads=threads, share=share)
 
@@ -56,7 +57,7 @@ def serve(
         signal.signal(number, lambda *_: signalled.set())
     sending = threading.Lock()
 
-    def evaluate(order: wire.WorkOrder) -> None:
+    def evaluate(order: messages.WorkOrder) -> None:
         own_tally = tally if threads == 1 else None
         outcome = run_task(
             objective, *order.task, skip=order.skip, worker=order.worker, tally=own_tally
@@ -66,13 +67,13 @@ def serve(
         signalled.clear()
         flush_output()  # this process ends by being killed
         with sending:
-            connection.send_bytes(wire.pack_reply(outcome.portable(order.rank)))
+            connection.send_bytes(messages.pack_reply(outcome.portable(order.rank)))
 
     pool = ThreadPoolExecutor(threads)
     with processes.blas_threads(share), contextlib.suppress(EOFError, ConnectionError):
-        connection.send_bytes(wire.pack_reply(""))
+        connection.send_bytes(messages.pack_reply(""))
         while True:
-            order = wire.unpack_order(connection.recv_bytes())
+            order = messages.unpack_order(connection.recv_bytes())
             tally.note(0, 0)
             if threads == 1:
                 evaluate(order)
