@@ -5,11 +5,12 @@ follow what the code calls it:
 
 - To rename a class, give it `stored_as="OldName"`.
 - To rename an attribute, map its new name to the stored one in `_stored_names`.
-- To add, drop or reshape state, raise `FORMAT` and extend the class's `_upgrade`.
-- To remove a class, `retire` it, and let its owner's `_upgrade` take what it needs.
+- To add, drop or reshape state, raise `FORMAT` and write a `migration` in `storage/migrations/`.
+  An algorithm from outside this package can extend its `_upgrade` instead.
+- To remove a class, `retire` it, and let its owner's migration take what it needs.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ _CLASSES: dict[str, type["Stateful"]] = {}
 _KINDS: dict[type["Stateful"], str] = {}
 _STORED_NAMES: dict[type["Stateful"], dict[str, str]] = {}
 _LAST_FORMATS: dict[str, int] = {}  # of retired kinds
+
+#: Takes an object with its stored attributes, and the format in which they were stored.
+Migration = Callable[[Any, int], None]
+_MIGRATIONS: dict[type["Stateful"], list[Migration]] = {}
 
 
 class Stateful:
@@ -69,6 +74,19 @@ class Retired(NamedTuple):
 def retire(last_format: int, *kinds: str) -> None:
     """Have these kinds open as `Retired` from files up to `last_format`."""
     _LAST_FORMATS.update(dict.fromkeys(kinds, last_format))
+
+
+def migration(cls: type[Stateful]) -> Callable[[Migration], Migration]:
+    """Register a function that brings older state of `cls` and its subclasses up to date.
+
+    It works in place, as `Stateful._upgrade` does, and after the migrations of the base classes.
+    """
+
+    def register(function: Migration) -> Migration:
+        _MIGRATIONS.setdefault(cls, []).append(function)
+        return function
+
+    return register
 
 
 def stream(source: np.random.Generator) -> np.random.Generator:
@@ -130,4 +148,7 @@ def _instance(version: int, kind: str, fields: dict[str, Any]) -> Stateful | Ret
     vars(instance).update({attributes.get(name, name): item for name, item in fields.items()})
     if version < FORMAT:
         instance._upgrade(version)
+        for cls in reversed(type(instance).__mro__):
+            for migrate in _MIGRATIONS.get(cls, ()):
+                migrate(instance, version)
     return instance

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from helpers import ROOT
 
-#: Lowest first, above the loose modules, spaces/ and models/. A module imports its own layer and below.
+#: Lowest first, above the loose modules, spaces/ and models/. None imports a higher layer.
 LAYERS = [
     {"algorithms"},
     {"registry"},
