@@ -1,4 +1,4 @@
-"""scipy: every algorithm as a `method` of `scipy.optimize.minimize` (docs/scipy.md)."""
+"""scipy: every algorithm as a `method` of `scipy.optimize.minimize` (docs/guides/scipy.md)."""
 
 import inspect
 import math

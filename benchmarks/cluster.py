@@ -1,7 +1,7 @@
 """Speed-up on ranks and processes. Run, on idle cores: python benchmarks/cluster.py [PART]
 
 PART is `batches` or `asynchronous`, and both by default. It starts mpiexec itself. The second
-part ends with the table for many ranks in docs/clusters.md, modelled from the costs it measured.
+part ends with the many-ranks table of docs/methods/performance.md, modelled from its costs.
 """
 
 import functools

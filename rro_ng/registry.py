@@ -39,7 +39,7 @@ def _row(algorithm: type[Optimizer[Any]], summary: str, **settings: Any) -> Entr
 
 _IRRO: dict[str, Any] = {"stopping": "food", "followers": "weakest"}
 
-#: The traits that come nearest to Brabazon's tables. See docs/reproduction/brabazon.md.
+#: The traits that come nearest to Brabazon's tables. See docs/methods/reproduction/brabazon.md.
 TABLES_READING: dict[str, Any] = {
     "shape": "cube",
     "grounding": True,
@@ -141,7 +141,7 @@ def create(
         constraints: How many constraint values `tell` takes for each point.
         integrality: Which coordinates are whole numbers, as in scipy.
         noisy: Whether one point can give different values. See `Optimizer.recommend`.
-        **params: Changes to the algorithm's parameters (docs/algorithms.md).
+        **params: Changes to the algorithm's parameters (docs/methods/algorithms.md).
 
     Raises:
         InputError: For any argument that is refused.

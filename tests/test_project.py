@@ -25,6 +25,15 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def test_the_wheel_has_every_source_and_data_file(tmp_path):
     skip = shutil.ignore_patterns("__pycache__")
     for name in ("rro_ng", "adapters"):
@@ -65,14 +74,26 @@ def test_a_pages_examples_run_in_order(page, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
-    links = re.findall(r"\]\((?!http)([^)#]+)", prose)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append((path, anchor))
+    assert broken == []
+
+
+def test_the_source_names_only_pages_that_exist():
+    folders = ("rro_ng", "adapters", "benchmarks", "examples", "notebooks")
+    kinds = (".py", ".toml", ".ipynb")
+    files = [file for name in folders for file in (ROOT / name).rglob("*") if file.suffix in kinds]
+    named = {page for file in files for page in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_every_algorithm_and_parameter_is_documented():
-    topics = ("docs/algorithms", "docs/adaptive")
+    topics = ("docs/methods/algorithms", "docs/methods/adaptive")
     text = "".join(page.read_text() for page in PAGES if name_of(page).startswith(topics))
     for name in rro_ng.algorithm_names():
         assert [

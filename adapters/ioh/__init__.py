@@ -1,4 +1,4 @@
-"""IOHprofiler: every algorithm as a solver, and logged campaigns (docs/campaigns.md)."""
+"""IOHprofiler: every algorithm as a solver, and logged campaigns (docs/guides/campaigns.md)."""
 
 from .solver import Solver
 

@@ -1,6 +1,6 @@
 """A campaign: many logged runs in one folder, which survives kills and can be added to.
 
-The journal is the record. The logs and the zip are rebuilt from it (docs/formats.md).
+The journal is the record. The logs and the zip are rebuilt from it (docs/reference/formats.md).
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""MPI: spread each batch over ranks, or give each rank its own ravens (docs/clusters.md)."""
+"""MPI: spread each batch over ranks, or give each rank its own ravens (docs/guides/clusters.md)."""
 
 from . import launch as _launch
 from . import runtime as _runtime

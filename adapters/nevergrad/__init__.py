@@ -1,4 +1,4 @@
-"""Nevergrad: every algorithm as a native optimiser (docs/nevergrad.md)."""
+"""Nevergrad: every algorithm as a native optimiser (docs/guides/nevergrad.md)."""
 
 from .drivers import minimize_asynchronously, minimize_in_batches
 from .family import RavenFamily

@@ -18,7 +18,7 @@ class RavenFamily(base.ConfiguredOptimizer):
 
     Args:
         algorithm: One of `rro_ng.algorithm_names()`.
-        **params: Changes to its parameters (docs/algorithms.md).
+        **params: Changes to its parameters (docs/methods/algorithms.md).
     """
 
     def __init__(self, algorithm: str = "RRO", **params: Any) -> None:

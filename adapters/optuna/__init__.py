@@ -1,4 +1,4 @@
-"""Optuna: every algorithm as a sampler (docs/optuna.md)."""
+"""Optuna: every algorithm as a sampler (docs/guides/optuna.md)."""
 
 import importlib.util as _importlib_util
 

@@ -1,7 +1,7 @@
 """The manual as a site: `make docs`. Sphinx reads the Markdown pages where they lie.
 
 No list of pages is kept. The menu has them in the order of the README's last links to them, and a
-page such as `docs/algorithms.md` has those of the folder `docs/algorithms/` under it.
+page such as `docs/guides.md` has those of the folder `docs/guides/` under it.
 """
 
 import math

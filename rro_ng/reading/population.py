@@ -1,4 +1,4 @@
-"""Population files: one point a row, as text or `.npy` (docs/population-files.md)."""
+"""Population files: one point a row, as text or `.npy` (docs/reference/tables.md)."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""Problem files, which `rro-ng run` reads (docs/problem-file.md)."""
+"""Problem files, which `rro-ng run` reads (docs/reference/problem-file.md)."""
 
 import inspect
 import math

@@ -1,4 +1,4 @@
-"""Earlier evaluations to start from: a run's log, or a user's own table (docs/warm-start.md)."""
+"""Earlier evaluations to start from: a log, or a user's own table (docs/guides/warm-start.md)."""
 
 import collections
 import difflib

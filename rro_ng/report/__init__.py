@@ -1,4 +1,4 @@
-"""Tables and plots from IOHprofiler logs and from single runs (docs/campaigns.md)."""
+"""Tables and plots from IOHprofiler logs and from single runs (docs/guides/campaigns.md)."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""Versioned state on disk: a zip of one JSON file and numpy arrays (docs/formats.md)."""
+"""Versioned state on disk: a zip of one JSON file and numpy arrays (docs/reference/formats.md)."""
 
 import dataclasses
 import io

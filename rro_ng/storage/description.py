@@ -1,4 +1,4 @@
-"""A problem with named parameters, as a run's folder records it (docs/run-folder.md)."""
+"""A problem with named parameters, as a run's folder records it (docs/reference/run-folder.md)."""
 
 import dataclasses
 import math

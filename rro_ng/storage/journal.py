@@ -14,7 +14,7 @@ _SYNC_SECONDS = 5.0
 
 
 class Journal:
-    """A header line, then for each record its CRC-32 and its JSON (docs/formats.md).
+    """A header line, then for each record its CRC-32 and its JSON (docs/reference/formats.md).
 
     `version` is the newest format of this `kind` of journal that the caller can read.
     """

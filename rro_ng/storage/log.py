@@ -1,4 +1,4 @@
-"""Reading an evaluation log as columns, without knowing its problem (docs/log.md)."""
+"""Reading an evaluation log as columns, without knowing its problem (docs/guides/resuming.md)."""
 
 import itertools
 import os

@@ -1,4 +1,4 @@
-"""The columns and cells of the evaluation log (docs/log.md)."""
+"""The columns and cells of the evaluation log (docs/guides/resuming.md)."""
 
 import csv
 import functools

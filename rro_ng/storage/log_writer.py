@@ -1,4 +1,4 @@
-"""The evaluation log of a run in progress: checked, locked, then appended to (docs/log.md)."""
+"""The log of a run in progress: checked, locked, then appended to (docs/guides/resuming.md)."""
 
 import contextlib
 import errno

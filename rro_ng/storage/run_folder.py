@@ -1,4 +1,4 @@
-"""The output folder of `rro-ng run` (docs/run-folder.md)."""
+"""The output folder of `rro-ng run` (docs/reference/run-folder.md)."""
 
 import contextlib
 import json

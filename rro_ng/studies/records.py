@@ -49,7 +49,7 @@ def _processor() -> str:
 
 
 class StudyJournal:
-    """The file in which a study keeps its runs (docs/formats.md)."""
+    """The file in which a study keeps its runs (docs/reference/formats.md)."""
 
     def __init__(self, path: Path) -> None:
         self._journal = Journal(path, "study", version=_FORMAT)

@@ -1,4 +1,4 @@
-"""A checkpoint's file: its layout in docs/formats.md, when it is saved, and whose it is."""
+"""A checkpoint file: its layout (docs/reference/formats.md), when it is saved, and whose it is."""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""A journal's file, against the layout in docs/formats.md."""
+"""A journal's file, against the layout in docs/reference/formats.md."""
 
 import os
 import zlib

@@ -1,4 +1,4 @@
-"""AdaptiveRRO: a portfolio of population methods and local searches (docs/adaptive.md)."""
+"""AdaptiveRRO: a portfolio of population methods and local searches (docs/methods/adaptive.md)."""
 
 from .machine import AdaptiveRavens
 

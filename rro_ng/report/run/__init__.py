@@ -1,1 +1,1 @@
-"""The report of one run, from its evaluation log (docs/run-report.md)."""
+"""The report of one run, from its evaluation log (docs/reference/run-report.md)."""
