@@ -75,6 +75,7 @@ class Integer:
         log: Search evenly in the logarithm.
         step: With a step other than 1, the values are `low`, `low + step` and so on, whole or not.
         scale: In place of `log`, for a framework that has coordinates of its own.
+        from_low: Begin at `low` also if the step is 1.
 
     Attributes:
         low, high: The first value and the last.
@@ -88,11 +89,12 @@ class Integer:
         step: float = 1,
         *,
         scale: Scale | None = None,
+        from_low: bool = False,
     ) -> None:
         start, stop = _read_range(low, high, log)
         self.step = np.full(len(start), checks.positive("step", step))
         self.scale = scale or Scale.plain(len(start), log)
-        if step == 1:
+        if step == 1 and not from_low:
             self.low, self.high = np.ceil(start), np.floor(stop)
         else:
             steps = np.floor((stop - start) / step + 1e-9)  # 0.3 / 0.1 is a hair under 3

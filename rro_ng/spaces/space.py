@@ -100,6 +100,13 @@ class Space(Stateful):
         ]
 
     @property
+    def discrete_values(self) -> Mask:
+        """`(P,)`, the values that belong to integers and choices."""
+        discrete = np.ones(self.parameters, dtype=bool)
+        discrete[self._columns] = self._step > 0
+        return discrete
+
+    @property
     def size(self) -> float:
         """How many distinct points there are, or `inf`."""
         varies = self._low < self._high
@@ -160,7 +167,7 @@ class Space(Stateful):
                 numbers = np.where(coordinates == self._scale.coordinates(bound), bound, numbers)
         if self._step.any():
             step = np.where(self._step, self._step, 1.0)
-            origin = np.where(step == 1, 0.0, self._low)
+            origin = np.where(step == 1, self._low % 1, self._low)
             rounded = origin + step * np.rint((numbers - origin) / step)
             numbers = np.where(self._step, rounded, numbers)
         return numbers.clip(self._low, self._high)

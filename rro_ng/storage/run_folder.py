@@ -17,7 +17,7 @@ from .evaluation_folders import EvaluationFolders
 from .files import user_path
 from .folders import Folder
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "run.json"
 LOG = "log.csv"
 CHECKPOINT = "checkpoint.zip"
@@ -112,13 +112,12 @@ class RunWriter:
                 f"Undo that to resume, or choose another --out. If the old values still hold, "
                 f"a new run can start from them with --warm-start {self.path / LOG}"
             )
-        for name, digest in new.sources.items():
-            if old.sources.get(name, digest) != digest:
-                warnings.warn(
-                    f"{name} has changed since this run was last started. If it now gives other "
-                    f"values, start a new run with another --out",
-                    stacklevel=2,
-                )
+        for name in new.changed_sources(old):
+            warnings.warn(
+                f"{name} has changed since this run was last started. If it now gives other "
+                f"values, start a new run with another --out",
+                stacklevel=2,
+            )
         return replace(new, warm_start=old.warm_start, earlier=old.earlier)
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import tree
 
 from rro_ng import InputError
-from rro_ng.storage.description import RunDescription, Variable
+from rro_ng.storage.description import Aim, Limit, RunDescription, Variable
 from rro_ng.storage.run_folder import RunFolder, RunWriter, is_run_folder
 
 WIDTH = Variable("width", 0.1, 2.0, start=0.5)
@@ -37,17 +37,27 @@ def begin(folder, description=BEAM):
         return run
 
 
-def test_format_1_is_read_and_written(tmp_path):
+def test_format_1_is_read(tmp_path):
     (tmp_path / "run.json").write_text(FORMAT_1)
     assert is_run_folder(tmp_path) and RunFolder(tmp_path).description == BEAM
-    begin(tmp_path / "new")
-    written = json.loads((tmp_path / "new" / "run.json").read_text())
-    assert (written["format"], written["problem"]) == (1, json.loads(FORMAT_1)["problem"])
+
+
+def test_format_2_is_read_as_it_was_written(tmp_path):
+    problem = replace(
+        BEAM,
+        parameters=(replace(WIDTH, step=0.1), replace(ALLOY, ordered=True)),
+        delimiters=("<<", ">>"),
+        outputs={"mass": {"after": "mass"}},
+        objectives=(Aim("mass"),),
+        limits=(Limit("mass >= 2", "mass", 2.0, upper=False),),
+    )
+    assert begin(tmp_path, problem).description == problem
+    assert json.loads((tmp_path / "run.json").read_text())["format"] == 2
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(FORMAT_1.replace('"format": 1', '"format": 2'), "format 2.*upgrade"), ("{", "damaged")],
+    [(FORMAT_1.replace('"format": 1', '"format": 3'), "format 3.*upgrade"), ("{", "damaged")],
 )
 def test_a_newer_or_damaged_description(content, message, tmp_path):
     (tmp_path / "run.json").write_text(content)
@@ -72,6 +82,12 @@ def test_a_newer_or_damaged_description(content, message, tmp_path):
         ({"options": {"population": 9}}, "option population was not set"),
         ({"template": {"deck": "b"}}, "deck has other content"),
         ({"template": {}}, "deck is gone"),
+        ({"parameters": (replace(WIDTH, step=0.1), ALLOY)}, "width: step was not set"),
+        ({"formats": {"width": ".2f"}}, "format of width was not set, and is now .2f"),
+        ({"stdin": "deck"}, "stdin was not set"),
+        ({"outputs": {"mass": {"after": "kg"}}}, "output mass was not set, and is now after = "),
+        ({"objectives": (Aim("mass"),)}, "what to minimize was not set, and is now mass"),
+        ({"free_limits": (Limit("width <= 1", "width", 1, True),)}, "is now width <= 1"),
         ({"warm_start": "a"}, "warm start"),
     ],
 )
