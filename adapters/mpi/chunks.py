@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rro_ng.arrays import Floats
+from rro_ng.evaluation.backends.messages import has_only_values
 from rro_ng.evaluation.evaluators import Evaluator, Pieces, even_sizes
-from rro_ng.evaluation.objective import Objective, Piece, join
+from rro_ng.evaluation.objective import Piece, join
 
 from . import runtime
 from .messages import Channel, Message, Tag
@@ -69,11 +70,8 @@ class _Batch:
 class ChunkScheduler:
     """Shares each batch among the workers and the root, which evaluates its part with `local`."""
 
-    def __init__(
-        self, channel: Channel, objective: Objective, local: Evaluator, *, schedule: str
-    ) -> None:
+    def __init__(self, channel: Channel, local: Evaluator, *, schedule: str) -> None:
         self._channel = channel
-        self._objective = objective
         self._local = local
         self._schedule = schedule
         self._ranks = channel.size
@@ -190,14 +188,12 @@ class ChunkScheduler:
             if message.tag == Tag.VALUES:
                 numbers = message.data.view(np.float64)
                 number, start = numbers[:2]
-                values = numbers[2:]
+                piece = Piece(numbers[2:])
             elif message.tag == Tag.OBJECT:
                 number, start, piece = message.unpickle()
             else:
                 continue
             if number == batch.number:
-                if message.tag == Tag.VALUES:
-                    piece = Piece(values.reshape(-1, *self._objective.blank(0).shape[1:]))
                 batch.store(message.source, int(start), piece)
                 arrived = True
         return arrived
@@ -216,7 +212,7 @@ def read_chunk(message: Message) -> tuple[int, int, bool, Floats]:
 
 def send_piece(channel: Channel, piece: Piece, *, number: int, start: int) -> None:
     """On a worker: answer a part of a chunk. Plain values go as numbers, which is quickest."""
-    if piece.trace:
+    if piece.values.ndim > 1 or not has_only_values(piece):
         channel.send_object(0, Tag.OBJECT, (number, start, piece))
     else:
-        channel.send(0, Tag.VALUES, np.concatenate([(number, start), piece.values.ravel()]))
+        channel.send(0, Tag.VALUES, np.concatenate([(number, start), piece.values]))

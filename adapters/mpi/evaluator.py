@@ -53,7 +53,7 @@ class MPIEvaluator(MasterWorker, Evaluator):
             rank's share takes under 4 ms. With a log or a timeout, points go out one by one.
         threads: Threads in each rank, for an objective that releases the GIL.
         outputs: How many numbers `fun` gives for a point. Above 1, values are `(n, outputs)`.
-            `minimize(..., constraints=k)` sets this itself.
+            None allows rows of any width. `minimize(..., constraints=k)` sets this itself.
 
     Raises:
         ObjectiveError: On the root, when `fun` raises or exits on any rank.
@@ -71,7 +71,7 @@ class MPIEvaluator(MasterWorker, Evaluator):
         comm: "Intracomm | None" = None,
         schedule: str = "auto",
         threads: int = 1,
-        outputs: int = 1,
+        outputs: int | None = 1,
     ) -> None:
         self._objective = Objective(fun, vectorized, outputs)
         self._schedule = checks.one_of("schedule", schedule, ("auto", "even", "dynamic"))
@@ -82,7 +82,7 @@ class MPIEvaluator(MasterWorker, Evaluator):
         self._numbers = itertools.count()  # to tell late answers from those that are awaited
         self._ranks_agree = True  # on args and outputs: not after a set-up that failed halfway
 
-    def expect_outputs(self, outputs: int) -> None:
+    def expect_outputs(self, outputs: int | None) -> None:
         if self._stated_outputs == 1:
             self._set_up_all(self._objective.args, outputs)
 
@@ -129,15 +129,13 @@ class MPIEvaluator(MasterWorker, Evaluator):
             self._local = OnThreads(self._objective, self._background, self._threads)
         else:
             self._local = InTurn(self._objective, _ROOT_SLICE if self.is_root else _WORKER_SLICE)
-        self._chunks = chunks.ChunkScheduler(
-            self._channel, self._objective, self._local, schedule=self._schedule
-        )
+        self._chunks = chunks.ChunkScheduler(self._channel, self._local, schedule=self._schedule)
 
-    def _set_up(self, args: tuple[Any, ...], outputs: int) -> None:
+    def _set_up(self, args: tuple[Any, ...], outputs: int | None) -> None:
         self._objective.args = args
         self.outputs = self._objective.outputs = outputs
 
-    def _set_up_all(self, args: tuple[Any, ...], outputs: int) -> None:
+    def _set_up_all(self, args: tuple[Any, ...], outputs: int | None) -> None:
         self._require_root()
         if self._ranks_agree and outputs == self.outputs and not (args or self._objective.args):
             return
@@ -148,7 +146,7 @@ class MPIEvaluator(MasterWorker, Evaluator):
         self._set_up(args, outputs)
         self._ranks_agree = True
 
-    def _set_up_workers(self, args: tuple[Any, ...], outputs: int) -> None:
+    def _set_up_workers(self, args: tuple[Any, ...], outputs: int | None) -> None:
         import cloudpickle
 
         remedy = "have each rank bind them to the objective, with functools.partial"

@@ -12,12 +12,16 @@ from typing import NamedTuple
 
 from rro_ng.arrays import Floats
 
-from .objective import CURRENT_ID, Objective, Piece
-from .tally import Tally
+from .objective import CURRENT_ID, Objective, OnResult, Piece
 
 
 class Task(NamedTuple):
-    """Some `(n, D)` points for one worker. Ids from 0 up are those of the run's log."""
+    """Some `(n, D)` points for one worker.
+
+    Attributes:
+        ids: The driver's own, which come back in the outcome and stand in the log. The points of
+            a batch that is evaluated whole have none, and carry their negative row indices.
+    """
 
     ids: Sequence[int]
     points: Floats
@@ -53,6 +57,8 @@ class Outcome(NamedTuple):
 class Dispatcher(ABC):
     """Hands tasks to workers as they fall free.
 
+    Each id comes back in just one outcome, and may then be submitted again, after an error too.
+
     Attributes:
         capacity: How many tasks to keep out, so that no worker waits.
         kills: Whether leaving its context stops the tasks that are running.
@@ -77,13 +83,13 @@ def run_task(
     *,
     skip: bool,
     worker: str = "",
-    tally: Tally | None = None,
+    on_result: OnResult | None = None,
 ) -> Outcome:
     """Evaluate a task in this thread, whose name is the worker's unless another is given."""
     token = CURRENT_ID.set(ids[0] if len(ids) == 1 and ids[0] >= 0 else None)
     start, began = time.time(), time.perf_counter()
     try:
-        piece = objective.run(points, skip, tally=tally)
+        piece = objective.run(points, skip, on_result=on_result)
     finally:
         CURRENT_ID.reset(token)
     seconds = time.perf_counter() - began

@@ -32,13 +32,13 @@ class Evaluator(ABC):
     Attributes:
         workers: How many points it evaluates at once.
         vectorized: Whether the function behind it takes many points in one call.
-        outputs: How many numbers it gives for a point.
+        outputs: How many numbers it gives for a point, or None for rows of any width.
         knows_size: False if `workers` is only a guess.
     """
 
     workers = 1
     vectorized = False
-    outputs = 1
+    outputs: int | None = 1
     knows_size = True
 
     @property
@@ -71,9 +71,9 @@ class Evaluator(ABC):
                 f"bind them to it with functools.partial"
             )
 
-    def expect_outputs(self, outputs: int) -> None:
-        """Have the function return this many numbers for a point, from now on."""
-        if outputs != self.outputs:
+    def expect_outputs(self, outputs: int | None) -> None:
+        """Have the function return this many numbers for a point, or any, from now on."""
+        if outputs not in (None, self.outputs):
             raise InputError(
                 f"the evaluator gives {self.outputs} number(s) for a point, and the value with "
                 f"its constraints makes {outputs}: make it with outputs={outputs}"
@@ -154,12 +154,12 @@ class InChunks(LocalEvaluator):
 
     def pieces(self, points: Floats, skip: bool) -> Pieces:
         began = time.perf_counter()
-        # Negative ids are no ids of a log. They count up to 0, where the batch is done.
+        # Rows are counted from the end, so that none is taken for an id of the log.
         batch = Task(range(-len(points), 0), points)
         chunks = self._chunks(batch)
         arrived: dict[int, Piece] = {}
         following = -len(points)
-        unfinished: set[int] = set()  # the last id of each chunk that is out
+        unfinished: set[int] = set()  # the last row of each chunk that is out
         with self.dispatcher(skip=skip, timeout=None) as dispatcher:
             while following < 0:
                 while len(unfinished) < self._most_out:

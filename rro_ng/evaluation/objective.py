@@ -16,7 +16,6 @@ from rro_ng.arrays import Floats
 from rro_ng.errors import INTERRUPTS, EvaluationFailed, InputError, ObjectiveError
 
 from . import calls
-from .tally import Tally
 
 #: Set by whoever calls the objective for one numbered evaluation.
 CURRENT_ID: contextvars.ContextVar[int | None] = contextvars.ContextVar("id", default=None)
@@ -89,6 +88,10 @@ class Piece(NamedTuple):
         return self._replace(error=ObjectiveError(self.trace, self.culprits, rank), culprits=None)
 
 
+#: Takes each point's result as soon as it is known: a plain value, or else a piece of one point.
+OnResult = Callable[[float | Piece], None]
+
+
 def skips_failures(on_error: object) -> bool:
     return checks.one_of("on_error", on_error, ("raise", "skip")) == "skip"
 
@@ -132,14 +135,18 @@ class Objective:
         return np.full(count if self.outputs == 1 else (count, self.outputs), np.nan)
 
     def run(
-        self, points: Floats, skip: bool, seconds: float = math.inf, tally: Tally | None = None
+        self,
+        points: Floats,
+        skip: bool,
+        seconds: float = math.inf,
+        on_result: OnResult | None = None,
     ) -> Piece:
         """Evaluate leading `points`: at least one, and no more once `seconds` have passed.
 
-        One point at a time, it keeps `tally` up to date.
+        One point at a time, it passes each result to `on_result`.
         """
         if not self.vectorized:
-            return self._one_by_one(points, skip, seconds, tally)
+            return self._one_by_one(points, skip, seconds, on_result)
         if self._squares is not None:
             # Square batches would hide a function that reduces over the wrong axis. Split one.
             is_square = len(points) > 1 and points.shape[1:] == (len(points),)
@@ -162,8 +169,10 @@ class Objective:
         first = self.run(points[:cut], skip)
         return first if first.error is not None else join([first, self.run(points[cut:], skip)])
 
-    def _one_by_one(self, points: Floats, skip: bool, seconds: float, tally: Tally | None) -> Piece:
-        values = self.blank(len(points)) if tally is None else tally.values(len(points))
+    def _one_by_one(
+        self, points: Floats, skip: bool, seconds: float, on_result: OnResult | None
+    ) -> Piece:
+        values = self.blank(len(points))
         failures: list[Failure] = []
         done, trace = 0, ""
         deadline = time.perf_counter() + seconds
@@ -178,14 +187,16 @@ class Objective:
                     )
                     is_plain = isinstance(value, float) and self.outputs == 1
                     values[done] = value if is_plain else point_outputs(value, self.outputs)
+                    result = value if is_plain else Piece(values[done : done + 1])
                 except BaseException as error:
                     if not skip or isinstance(error, (WrongCount, *INTERRUPTS)):
                         raise
                     failures.append(Failure.of(done, error))
                     trace = trace or _trace_of(error)
+                    result = Piece(self.blank(1), 1, trace, failures=(Failure.of(0, error),))
                 done += 1
-                if tally is not None:
-                    tally.note(done, len(failures))
+                if on_result is not None:
+                    on_result(result)
                 if time.perf_counter() > deadline or (abandoned is not None and abandoned.is_set()):
                     break
         except BaseException as error:

@@ -4,22 +4,15 @@ Pickle takes several times as long over arrays and classes as over bytes and pla
 parent pays that for every point. So the usual messages are made of those alone.
 """
 
-import pickle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..dispatch import Outcome, Task
 from ..objective import Piece
 
-
-class WorkOrder(NamedTuple):
-    """A task, with how to treat its failures and whom to name in its outcome."""
-
-    task: Task
-    skip: bool
-    worker: str
-    rank: int | None
+#: What a piece holds after its values when it has no failure, error or named output.
+_NOTHING_ELSE = tuple(Piece(np.empty(0))[1:])
 
 
 def plain_task(task: Task) -> tuple[Any, ...]:
@@ -33,35 +26,21 @@ def task_from(plain: tuple[Any, ...]) -> Task:
     return Task(ids, points)
 
 
+def has_only_values(piece: Piece) -> bool:
+    return piece.error is None and piece[1:] == _NOTHING_ELSE
+
+
 def plain_outcome(outcome: Outcome) -> tuple[Any, ...]:
-    """An outcome with a failure is left as it is."""
+    """An outcome with more than values is left as it is."""
     ids, piece, start, seconds, worker = outcome
-    if piece.failed or piece.error is not None:
+    if not has_only_values(piece):
         return outcome
-    return ids, piece.values.tolist(), start, seconds, worker
+    return ids, piece.values.shape, piece.values.tobytes(), start, seconds, worker
 
 
 def outcome_from(plain: tuple[Any, ...]) -> Outcome:
     if isinstance(plain, Outcome):
         return plain
-    ids, values, start, seconds, worker = plain
-    return Outcome(ids, Piece(np.array(values)), start=start, seconds=seconds, worker=worker)
-
-
-def pack_order(order: WorkOrder) -> bytes:
-    return pickle.dumps((plain_task(order.task), order.skip, order.worker, order.rank))
-
-
-def unpack_order(message: bytes) -> WorkOrder:
-    task, skip, worker, rank = pickle.loads(message)
-    return WorkOrder(task_from(task), skip=skip, worker=worker, rank=rank)
-
-
-def pack_reply(reply: Outcome | str) -> bytes:
-    """Text is a worker's first reply: "" once it is ready, or else why it could not start."""
-    return pickle.dumps(reply if isinstance(reply, str) else plain_outcome(reply))
-
-
-def unpack_reply(message: bytes) -> Outcome | str:
-    reply = pickle.loads(message)
-    return reply if isinstance(reply, str) else outcome_from(reply)
+    ids, shape, content, start, seconds, worker = plain
+    values = np.ndarray(shape, np.float64, bytearray(content))
+    return Outcome(ids, Piece(values), start, seconds, worker)

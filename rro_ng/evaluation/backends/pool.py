@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import pickle
 import selectors
 import tempfile
 import time
@@ -15,9 +16,9 @@ from rro_ng.errors import InputError, WorkerLost
 from .. import processes
 from ..dispatch import Dispatcher, Outcome, Task
 from ..evaluators import InChunks, even_sizes, refuse_timeout
-from ..objective import Objective, Piece
-from ..tally import MOST_POINTS
+from ..objective import Objective, Piece, join
 from . import crashes, messages, worker_loop
+from .tally import MOST_POINTS
 from .worker_process import WorkerProcess
 
 
@@ -223,21 +224,22 @@ class _Pool(Dispatcher):
         slot.running[task.ids[0]] = sent
         if self.timeout is not None:
             self._next_deadline = min(self._next_deadline, sent.began + self.timeout)
-        order = messages.WorkOrder(task, skip=self.skip, worker=sent.name, rank=self._rank)
+        message = (messages.plain_task(task), self.skip, sent.name, self._rank)
         with contextlib.suppress(OSError):  # if it has died, `collect` will hear of it
-            slot.process.connection.send_bytes(messages.pack_order(order))
+            slot.process.connection.send_bytes(pickle.dumps(message))
 
     def _receive(self, slot: _WorkerSlot) -> list[Outcome]:
-        """Read the slot's next message."""
+        """Read an outcome, or a worker's first message: "", or else why it could not start."""
         assert slot.process is not None
         try:
-            message = messages.unpack_reply(slot.process.connection.recv_bytes())
+            message = pickle.loads(slot.process.connection.recv_bytes())
         except (EOFError, OSError):
             return self._after_death(slot)
         outcomes = []
-        if isinstance(message, Outcome):
-            del slot.running[message.ids[0]]
-            outcomes.append(message)
+        if not isinstance(message, str):
+            outcome = messages.outcome_from(message)
+            del slot.running[outcome.ids[0]]
+            outcomes.append(outcome)
         elif message:
             raise WorkerLost(f"a worker process could not load the objective:\n{message.rstrip()}")
         slot.process.is_ready = True
@@ -250,35 +252,35 @@ class _Pool(Dispatcher):
     def _after_death(self, slot: _WorkerSlot) -> list[Outcome]:
         process, lost = slot.process, list(slot.running.values())
         assert process is not None
+        finished = process.tally.salvage()
         how = self._stop_process(slot)
         if not process.is_ready:
             raise WorkerLost(f"a worker process could not start: it {how}")
         outcomes: list[Outcome] = []
+        is_one_point = len(lost) == 1 and len(lost[0].task.points) == 1
         if not lost or not process.tally.has_begun:  # it died idle, through no point's fault
             self._waiting.extendleft(sent.task for sent in lost)
-        elif len(lost) == 1 and len(lost[0].task.points) == 1:
-            outcomes = self._fail_one(lost[0], process, how, done=0)
-        elif self._threads == 1 and not self._objective.vectorized:
-            outcomes = self._fail_one(lost[0], process, how, done=len(process.tally.salvage()[0]))
+        elif is_one_point or (self._threads == 1 and not self._objective.vectorized):
+            outcomes = self._fail_one(lost[0], finished, how)
         else:
             slot.suspects.extend(single for sent in lost for single in sent.task.singles())
         if slot.suspects:
             self._start_process(slot)
         return outcomes
 
-    def _fail_one(self, sent: _Sent, process: WorkerProcess, how: str, done: int) -> list[Outcome]:
-        """Keep the first `done` values, fail the next point, and send the rest out again."""
+    def _fail_one(self, sent: _Sent, finished: list[Piece], how: str) -> list[Outcome]:
+        """Keep the `finished` results, fail the next point, and send the rest out again."""
         outcomes = []
-        if done:
-            values, failed = process.tally.salvage()
-            outcomes.append(_outcome(sent, sent.task.part(0, done), Piece(values, failed=failed)))
-        culprit, rest = sent.task.part(done, done + 1), sent.task.part(done + 1)
-        if len(culprit.points):
-            piece = crashes.crash(self._objective, culprit.points, how, skip=self.skip)
-            outcomes.append(_outcome(sent, culprit, piece))
-        if len(rest.points) and self.skip:
-            self._waiting.appendleft(rest)
-        return outcomes
+        if finished:
+            outcomes.append(_outcome(sent, sent.task.part(0, len(finished)), join(finished)))
+        left = sent.task.part(len(finished))
+        if not left.ids:
+            return outcomes
+        piece = crashes.crash(self._objective, left.points[:1], how, skip=self.skip)
+        if piece.error is None and len(left.ids) > 1:
+            self._waiting.appendleft(left.part(1))
+            left = left.part(0, 1)
+        return [*outcomes, _outcome(sent, left, piece)]
 
     def _kill_late(self, now: float) -> list[Outcome]:
         outcomes = []

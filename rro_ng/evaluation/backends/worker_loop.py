@@ -14,10 +14,10 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
 from .. import processes
-from ..dispatch import run_task
+from ..dispatch import Task, run_task
 from ..objective import Objective
-from ..tally import Tally
 from . import messages, multiprocessing_compat
+from .tally import Tally
 
 #: A scheduler signals every process of a job, so an evaluation's program may die a moment before
 #: the run hears of it. Such a failure is held back this long, and so is never recorded.
@@ -43,9 +43,9 @@ def serve_pickled(
             multiprocessing_compat.inherit(pickle.load(pickled), tracker)
             objective = pickle.load(pickled)
     except BaseException:
-        connection.send_bytes(messages.pack_reply(traceback.format_exc()))
+        connection.send_bytes(pickle.dumps(traceback.format_exc()))
         return
-    serve(objective, connection, Tally(tally, objective.outputs), threads=threads, share=share)
+    serve(objective, connection, Tally(os.fdopen(tally, "r+b")), threads=threads, share=share)
 
 
 def serve(
@@ -57,28 +57,27 @@ def serve(
         signal.signal(number, lambda *_: signalled.set())
     sending = threading.Lock()
 
-    def evaluate(order: messages.WorkOrder) -> None:
-        own_tally = tally if threads == 1 else None
-        outcome = run_task(
-            objective, *order.task, skip=order.skip, worker=order.worker, tally=own_tally
-        )
+    def evaluate(task: Task, skip: bool, name: str, rank: int | None) -> None:
+        on_result = tally.add if threads == 1 and len(task.ids) > 1 else None
+        outcome = run_task(objective, *task, skip=skip, worker=name, on_result=on_result)
         if signalled.is_set() and outcome.piece.trace:
             time.sleep(_SIGNAL_GRACE_SECONDS)
         signalled.clear()
         flush_output()  # this process ends by being killed
         with sending:
-            connection.send_bytes(messages.pack_reply(outcome.portable(order.rank)))
+            connection.send_bytes(pickle.dumps(messages.plain_outcome(outcome.portable(rank))))
 
     pool = ThreadPoolExecutor(threads)
     with processes.blas_threads(share), contextlib.suppress(EOFError, ConnectionError):
-        connection.send_bytes(messages.pack_reply(""))
+        connection.send_bytes(pickle.dumps(""))
         while True:
-            order = messages.unpack_order(connection.recv_bytes())
-            tally.note(0, 0)
+            plain, *settings = pickle.loads(connection.recv_bytes())
+            task = messages.task_from(plain)
+            tally.begin()
             if threads == 1:
-                evaluate(order)
+                evaluate(task, *settings)
             else:
-                pool.submit(evaluate, order)
+                pool.submit(evaluate, task, *settings)
 
 
 def flush_output() -> None:

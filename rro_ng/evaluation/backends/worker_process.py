@@ -15,8 +15,8 @@ from typing import IO
 from .. import processes, supervisor
 from ..launcher import launcher_free_environment, launcher_hidden
 from ..objective import Objective
-from ..tally import Tally
 from . import multiprocessing_compat, worker_loop
+from .tally import Tally
 
 #: A process that is stuck in the kernel cannot be killed, and must not hold up the run.
 _LONGEST_JOIN_SECONDS = 10.0
@@ -39,8 +39,9 @@ class WorkerProcess:
         self._spawned: subprocess.Popen[bytes] | None = None
         ours, theirs = socket.socketpair()
         self.connection = Connection(ours.detach())
-        with theirs, tempfile.TemporaryFile() as shared:
-            self.tally = Tally(shared.fileno(), objective.outputs)
+        shared = tempfile.TemporaryFile()  # noqa: SIM115 (the tally closes it)
+        self.tally = Tally(shared)
+        with theirs:
             if payload is None:
                 self._supervisor = self._fork(objective, theirs, threads, share)
             else:
@@ -59,6 +60,7 @@ class WorkerProcess:
     def join(self) -> str:
         """Wait until all of it is gone, and say how the worker ended."""
         self.connection.close()
+        self.tally.close()
         deadline = time.monotonic() + _LONGEST_JOIN_SECONDS
         status = self._status()
         while status is None and time.monotonic() < deadline:
