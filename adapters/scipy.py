@@ -101,7 +101,9 @@ def ravens(
     most_iterations = math.inf if maxiter is None else checks.whole("maxiter", maxiter)
     stall = _Stall(tol, patience=_GRADIENTS_OF_PATIENCE * (dimension + 1))
     limits = ScipyConstraints(
-        () if constraints is None else constraints, territory.window(territory.start)
+        () if constraints is None else constraints,
+        territory.window(territory.start),
+        start=territory.start[None],
     )
     search = UnboundedSearch(
         algorithm,
@@ -196,28 +198,30 @@ def _read_territory(
 
 def _read_bounds(bounds: Any, dimension: int) -> tuple[Floats, Floats]:
     """As in scipy, None or an infinity leaves a side open, and one pair stands for all."""
-    if bounds is None:
-        bounds = [(None, None)]
-    elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)), strict=True)
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        # SLSQP also takes NaN in a `Bounds` for an open side.
+        sides = np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
+        bounds = np.where(np.not_equal(sides, sides), None, sides).T  # type: ignore[call-overload]
     try:
-        pairs = [
-            (-np.inf if low is None else low, np.inf if high is None else high)
-            for low, high in bounds
-        ]
+        given = [] if bounds is None else list(bounds)
+        pairs = [(_side(low, -np.inf), _side(high, np.inf)) for low, high in given]
     except (TypeError, ValueError):
         raise InputError(
             f"bounds must be scipy's Bounds or (low, high) pairs, got {reprlib.repr(bounds)}"
         ) from None
-    if len(pairs) not in (1, dimension):
+    if len(pairs) not in (0, 1, dimension):
         raise InputError(f"bounds has {len(pairs)} pairs, and x0 has {dimension} variable(s)")
-    table = checks.real_array("bounds", pairs).reshape(len(pairs), 2)
-    lows, highs = np.broadcast_to(table, (dimension, 2)).T.copy()
+    lows, highs = np.broadcast_to(pairs or (-np.inf, np.inf), (dimension, 2)).T.copy()
     empty = ~(lows <= highs) | (lows == np.inf) | (highs == -np.inf)
     if empty.any():
         axis = empty.argmax()
         raise InputError(f"bounds[{axis}] is ({lows[axis]}, {highs[axis]}), which holds no number")
     return lows, highs
+
+
+def _side(bound: Any, default: float) -> float:
+    """One side of a pair: None, or whatever holds a single number."""
+    return default if bound is None else float(np.asarray(bound).item())
 
 
 def _iterations(search: UnboundedSearch) -> int:

@@ -67,6 +67,41 @@ def test_constraints_in_both_of_scipys_forms(constraints):
     assert result.success and result.maxcv == 0
 
 
+AT_MOST_1 = {"type": "ineq", "fun": lambda x: 1 - x.sum()}
+BY_ARGS = {"type": "ineq", "fun": lambda x, most, weight: most - weight * x.sum()}
+#: Each gives the arguments anew, since some are used up. The optimum is (0.5, 0.5) under all.
+SLSQP_FORMS = {
+    "bounds of arrays": lambda: {"bounds": [(None, np.array([0.5])), (np.zeros((1, 1)), 0.5)]},
+    "bounds of text": lambda: {"bounds": [("0", "5e-1")] * 2},
+    "bounds from zip": lambda: {"bounds": zip([0, None], [0.5, 0.5], strict=True)},
+    "Bounds with NaN": lambda: {"bounds": optimize.Bounds([np.nan, 0], 0.5)},
+    "Bounds to keep": lambda: {"bounds": optimize.Bounds(0, 0.5, keep_feasible=True)},
+    "array of dicts": lambda: {"constraints": np.array([AT_MOST_1])},
+    "values of a dict": lambda: {"constraints": {"sum": AT_MOST_1}.values()},
+    "generator": lambda: {"constraints": (each for each in [AT_MOST_1])},
+    "set": lambda: {"constraints": {optimize.LinearConstraint([1, 1], ub=1)}},
+    "labelled dict": lambda: {"constraints": AT_MOST_1 | {"name": "sum", "jac": None}},
+    "args in an array": lambda: {"constraints": BY_ARGS | {"args": np.array([2.0, 2.0])}},
+    "args of a dict": lambda: {"constraints": BY_ARGS | {"args": {"a": 2, "b": 2}.values()}},
+    "no values": lambda: {"constraints": [AT_MOST_1, {"type": "eq", "fun": lambda x: x[:0]}]},
+}
+
+
+@pytest.mark.parametrize("form", SLSQP_FORMS.values(), ids=SLSQP_FORMS)
+def test_it_takes_what_slsqp_takes(form):
+    theirs = optimize.minimize(bowl, [0.1, 0.2], method="SLSQP", **form())
+    assert theirs.x == pytest.approx([0.5, 0.5], abs=1e-4)
+    assert solve(x0=[0.1, 0.2], maxfev=40, **form()).fun == pytest.approx(theirs.fun, abs=0.02)
+
+
+def test_a_constraint_with_no_value_far_from_the_start_is_violated_there():
+    def slacks(x):
+        return [1.1 - x[0], 1.2 - x[1]] if abs(x - 1).max() < 0.3 else np.nan
+
+    result = solve(x0=[1, 1], maxfev=150, constraints={"type": "ineq", "fun": slacks})
+    assert result.success and result.x == pytest.approx([1.1, 1.2], abs=1e-3)
+
+
 def test_an_infeasible_point_is_no_success():
     result = solve(constraints={"type": "ineq", "fun": lambda x: -1 - x @ x})
     assert not result.success and "feasible" in result.message

@@ -32,6 +32,8 @@ def product(x):
         (NonlinearConstraint(lambda x: x**2, -np.inf, 4), [[-3, 0], [5, -3]]),
         ({"type": "ineq", "fun": lambda x, a: x[0] - a, "args": (2,)}, [[1], [-1]]),
         ([LinearConstraint([1, 0], ub=0), {"type": "ineq", "fun": product}], [[1, -2], [3, 3]]),
+        ({"type": "ineq", "fun": lambda x, a: x @ a, "args": np.ones(2)}, [[-3], [-2]]),
+        ({"type": "ineq", "fun": lambda x, a: x[0] - a, "args": 2}, [[1], [-1]]),
         ([], [[], []]),
     ],
 )
@@ -64,6 +66,44 @@ def test_a_function_may_fail_at_some_probes_and_give_one_nan_for_all_its_values(
     np.testing.assert_array_equal(values, [[3, 1], [np.nan, np.nan]])
 
 
+def near_the_first_point(x, elsewhere=np.nan):
+    return x if abs(x - POINTS[0]).max() < 0.01 else elsewhere
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("elsewhere", [np.nan, [np.nan], np.inf])
+@pytest.mark.parametrize(
+    ("high", "start", "first_row"),
+    [(1.5, POINTS[:1], [-0.5, 0.5]), ([1.5, 1.5], None, [-0.5, 0.5]), (1.5, None, [0.5])],
+    ids=["the start shows the size", "the limits show it", "nothing does, so the worst counts"],
+)
+def test_a_function_that_works_only_in_a_small_region(
+    high, start, first_row, elsewhere, vectorized
+):
+    given = NonlinearConstraint(lambda x: near_the_first_point(x, elsewhere), -np.inf, high)
+    values = read(given, start=start, vectorized=vectorized)(POINTS)
+    assert values[0].tolist() == first_row and not (values[1] <= 0).any()
+
+
+def test_the_description_does_not_depend_on_the_start():
+    given = NonlinearConstraint(lambda x: np.sum(near_the_first_point(x)), 0, 1)
+    assert read(given, start=POINTS[:1]).description() == read(given).description()
+
+
+def test_the_limits_to_keep_are_checked_without_the_other_functions():
+    calls = []
+    constraints = read(
+        [
+            {"type": "ineq", "fun": lambda x: calls.append(x) or 1.0},
+            LinearConstraint(np.eye(2), [0, -np.inf], [2, 1], keep_feasible=[True, False]),
+            LinearConstraint([1, 1], 3, 3, keep_feasible=True),
+        ]
+    )
+    calls.clear()
+    assert constraints.kept == [1, 2]
+    assert constraints.kept_values(POINTS).tolist() == [[-1, -1], [-3, 1]] and not calls
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -74,7 +114,7 @@ def test_a_function_may_fail_at_some_probes_and_give_one_nan_for_all_its_values(
         (NonlinearConstraint(product, np.nan, 1), "no number lies between"),
         (NonlinearConstraint(lambda x: np.eye(2), 0, 1), r"shape \(2, 2\) for one point"),
         (NonlinearConstraint(lambda x: None, 0, 1), "result of constraints must be real"),
-        (NonlinearConstraint(product, 0, 1, keep_feasible=True), "keep_feasible"),
+        (NonlinearConstraint(product, 0, 1, keep_feasible=[True] * 2), "keep_feasible has shape"),
         (NonlinearConstraint(lambda x: x[x > 0], 0, 1), "as many at every point"),
         ({"type": "less", "fun": product}, "'ineq' or 'eq', got 'less'"),
         ({"type": "eq", "func": product}, "got 'func'"),
