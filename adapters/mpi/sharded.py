@@ -24,6 +24,7 @@ from rro_ng.evaluation.objective import Objective, skips_failures
 from rro_ng.registry import lookup, parameters_for
 from rro_ng.spaces.start import read_step
 from rro_ng.storage.checkpoint import Checkpoint
+from rro_ng.storage.locks import locked_file
 
 from . import runtime
 from .collective import together as together
@@ -150,7 +151,9 @@ def minimize_sharded(
         if store is not None:
             parts = ranks.gather(part)
             with together(ranks):
-                parts = store.resume(parts) if ranks.rank == 0 else None
+                if ranks.rank == 0:
+                    stack.enter_context(locked_file("checkpoint", checkpoint))
+                    parts = store.resume(parts)
             part = ranks.scatter(parts)
         bar = stack.enter_context(Progress(progress and ranks.rank == 0, rules.budget, "eval"))
         run = ShardedRun(ranks, part, rules)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rro_ng.errors import InputError
 
+from . import locks
 from .files import atomic, user_path
 
 _LEDGER = ".rro-ng-written"
@@ -65,21 +66,11 @@ class Folder:
 
     @contextlib.contextmanager
     def locked(self, purpose: str) -> Iterator[None]:
-        """Keep a second writer of `purpose` out. The lock ends with the process."""
-        import filelock
-
-        lock = filelock.FileLock(self.path / f".{purpose}.lock", timeout=0)
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"another {purpose} is writing to {self.path}: wait, or choose another folder"
-            ) from None
-        try:
+        """Keep a second writer of `purpose` out."""
+        refusal = f"another {purpose} is writing to {self.path}: wait, or choose another folder"
+        with locks.locked(self.path / f".{purpose}.lock", refusal):
             self._read_ledger()
             yield
-        finally:
-            lock.release()
 
     def _read_ledger(self) -> None:
         with contextlib.suppress(FileNotFoundError):

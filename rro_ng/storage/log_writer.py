@@ -1,9 +1,7 @@
 """The log of a run in progress: checked, locked, then appended to (docs/guides/resuming.md)."""
 
 import contextlib
-import errno
 import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ from rro_ng.errors import InputError
 from rro_ng.state import Stateful
 
 from .files import file_path
+from .locks import locked_file
 from .log_format import Columns, LogRow, cells_of, quoted, read_header, reserved, whole_rows
 
 
@@ -46,11 +45,13 @@ class LogWriter:
         self._columns = columns
         self._header = _encoded(",".join(map(quoted, columns.header)) + "\n")
         self._file: BinaryIO | None = None
+        self._lock = contextlib.ExitStack()
         self._end = 0  # of the last whole line
         self._unwritten = b""
         self._has_warned = False
 
     def __enter__(self) -> "LogWriter":
+        self._lock.enter_context(locked_file("log", self.path))
         try:
             if self.path.exists():
                 with self._refusing():
@@ -62,8 +63,9 @@ class LogWriter:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._file is not None:
-            self._file.close()
+        with self._lock:
+            if self._file is not None:
+                self._file.close()
 
     def rows_after(self, count: int) -> Iterator[LogRow]:
         """The rows that were in the file, but for the first `count`."""
@@ -147,14 +149,6 @@ class LogWriter:
         if self.path.exists() and not self.path.is_file():
             raise InputError("it is not a plain file")
         self._file = self.path.open("a+b")
-        if sys.platform != "win32":
-            import fcntl
-
-            try:  # unlike flock's, this lock is not handed down to forked workers
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:  # some shared file systems have no locks
-                if error.errno in (errno.EACCES, errno.EAGAIN):
-                    raise InputError("another run is writing to it") from None
 
     def _survey(self) -> None:
         """Check the header and every row, and find where they end."""
