@@ -119,7 +119,11 @@ def test_a_constraint_is_active_on_its_own_scale_however_long_the_run_has_conver
     exploring = [row(9, width, g=[1e6, -1e-6, -1]) for width in (1, 2, 3)]
     converged = [row(1 + n, 5 + 1e-6 * n, g=[-10, -1e-7, -1e-2]) for n in range(97)]
     states = make(exploring + converged, constraints=3).constraint_states()
-    assert states == [(-10, "active", 0.03), (-1e-7, "slack", 0), (-1e-2, "nearly active", 0)]
+    assert states == [
+        (-10, "active", 0.03, 0),
+        (-1e-7, "slack", 0, 0),
+        (-1e-2, "nearly active", 0, 0),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,13 @@ import urllib.parse
 from pathlib import Path
 from typing import Any
 
+from rro_ng.driving.diagnostics import ACTIVE_SHARE, NEAR_BOUND, NEARLY_ACTIVE_SHARE
 from rro_ng.storage.description import Variable, as_text
 from rro_ng.storage.folders import Folder
 
 from .. import html, tables
 from . import plots
-from .summary import ACTIVE_SHARE, NEAR_BOUND, NEARLY_ACTIVE_SHARE, FailureGroup, RunSummary
+from .summary import FailureGroup, RunSummary
 from .timeline import Timeline
 
 #: The page plots this many parameters. Its table has them all.

@@ -9,20 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
+from rro_ng.driving.diagnostics import ConstraintState, bound_state, constraint_states, table_points
 from rro_ng.errors import InputError
 from rro_ng.spaces.feasibility import violations
-from rro_ng.storage.description import RunDescription, Variable, as_text
+from rro_ng.storage.description import RunDescription, Variable
 from rro_ng.storage.files import user_path
 from rro_ng.storage.log import EvaluationTable, read_log
 from rro_ng.storage.run_folder import LOG, RunFolder, is_run_folder
-
-#: Shares of a parameter's range within which it is on a bound, and near one.
-ON_BOUND, NEAR_BOUND = 1e-6, 1e-3
-#: Shares of a constraint's usual size within which it is active, and nearly so.
-ACTIVE_SHARE, NEARLY_ACTIVE_SHARE = 1e-3, 0.05
-#: That size is taken at points at least this share of a range away from the best one. Those of a
-#: converged search are nearer, and would make any active constraint's size look tiny.
-_AWAY_SHARE = 1e-2
 
 _NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
 
@@ -34,14 +27,6 @@ class BestPoint(NamedTuple):
     value: float
     violation: float
     row: int | None
-
-
-class ConstraintState(NamedTuple):
-    """One constraint at the best logged point, and the share of evaluations that violated it."""
-
-    value: float
-    state: str
-    violated_share: float
 
 
 class FailureGroup(NamedTuple):
@@ -75,7 +60,7 @@ class RunSummary:
         self.kept = self.folder.kept() if self.folder else {}
         self.table, self.description = _of_folder(self.folder) if self.folder else _of_log(path)
         self.parameters = self.description.parameters
-        self.points = _points(self.table, self.parameters)
+        self.points = table_points(self.table, self.parameters)
         self.succeeded: Mask = ~np.isnan(self.table.values)
         self.violation = violations(self.table.constraints)
         self.sign = -1 if self.description.maximize else 1
@@ -96,25 +81,16 @@ class RunSummary:
         if self.best is None or self.folder is None:
             return [""] * len(self.parameters)
         pairs = zip(self.parameters, self.best.point, strict=True)
-        return [_bound_state(parameter, number) for parameter, number in pairs]
+        return [bound_state(parameter, number) for parameter, number in pairs]
 
     def constraint_states(self) -> list[ConstraintState]:
         """At `best`, or at `best_logged` if `best` has no row."""
         if self.best is None or self.best_logged is None:
             return []
         row = self.best_logged.row if self.best.row is None else self.best.row
-        away = np.zeros(len(self.points), dtype=bool)
-        for parameter, column in zip(self.parameters, self.points.T, strict=True):
-            shares = share_of_range(parameter, column)
-            away |= abs(shares - shares[row]) >= _AWAY_SHARE
-        states = []
-        for column in self.table.constraints.T:
-            sizes = abs(column[away & np.isfinite(column)])
-            usual = np.quantile(sizes, 0.75) if len(sizes) else 0.0
-            state = _constraint_state(column[row], usual)
-            violated = float(np.mean(~(column[self.succeeded] <= 0)))
-            states.append(ConstraintState(float(column[row]), state, violated))
-        return states
+        assert row is not None
+        losses = self.sign * self.table.values
+        return constraint_states(self.parameters, self.points, losses, self.table.constraints, row)
 
     def failures(self) -> list[FailureGroup]:
         """The commonest first."""
@@ -151,33 +127,6 @@ class RunSummary:
             violation=np.inf if violation is None else violation,
             row=int(same[0]) if len(same) else None,
         )
-
-
-def share_of_range(parameter: Variable, numbers: Floats) -> Floats:
-    """0 at the lower bound and 1 at the upper, on the parameter's own scale."""
-    scale = np.log if parameter.log else np.asarray
-    low, high = scale([parameter.low, parameter.high])
-    return np.asarray((scale(numbers) - low) / (high - low or 1.0))
-
-
-def _constraint_state(value: float, usual_size: float) -> str:
-    if not value <= 0:
-        return "violated"
-    if -value <= ACTIVE_SHARE * usual_size:
-        return "active"
-    return "nearly active" if -value <= NEARLY_ACTIVE_SHARE * usual_size else "slack"
-
-
-def _bound_state(parameter: Variable, number: float) -> str:
-    if parameter.choices:
-        return ""
-    share = float(share_of_range(parameter, np.array(number)))
-    side, distance = ("lower", share) if share < 0.5 else ("upper", 1 - share)
-    if parameter.integer:
-        return f"on the {side} bound" if number in (parameter.low, parameter.high) else ""
-    if distance <= ON_BOUND:
-        return f"on the {side} bound"
-    return f"near the {side} bound" if distance <= NEAR_BOUND else ""
 
 
 def _of_folder(folder: RunFolder) -> tuple[EvaluationTable, RunDescription]:
@@ -224,20 +173,3 @@ def _of_log(log: Path) -> tuple[EvaluationTable, RunDescription]:
         constraints=table.constraints.shape[1],
         algorithm="",
     )
-
-
-def _points(table: EvaluationTable, parameters: tuple[Variable, ...]) -> Floats:
-    points = np.empty((len(table.ids), len(parameters)), order="F")
-    for axis, parameter in enumerate(parameters):
-        column = table.parameters[parameter.name]
-        try:
-            if parameter.choices:
-                places = {as_text(choice): place for place, choice in enumerate(parameter.choices)}
-                points[:, axis] = [places[text] for text in column]
-            else:
-                points[:, axis] = column
-        except (KeyError, ValueError) as error:
-            raise InputError(
-                f"the log has a value that {parameter.name} cannot take ({error}): was it edited?"
-            ) from None
-    return points
