@@ -1,5 +1,6 @@
 """Optuna's distributions as the axes of a `Space`. Values here are Optuna's internal floats."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,9 @@ from rro_ng.spaces.axes import LARGEST_INTEGER
 
 _Range = FloatDistribution | IntDistribution
 
+#: As in Optuna, a value counts as on a step within this share of the step.
+_STEP_TOLERANCE = 1e-8
+
 
 class NamedSpace:
     """Named distributions, and their values as points of a `Space`."""
@@ -27,6 +31,9 @@ class NamedSpace:
         axes, shifts = zip(*map(_axis, distributions.values()), strict=True)
         self.space = Space(axes)
         self._shifts = np.array(shifts)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.distributions
 
     def values(self, point: Floats) -> dict[str, float]:
         row = self.space.values(point[None])[0] + self._shifts
@@ -38,9 +45,18 @@ class NamedSpace:
         return self.space.coordinates(table - self._shifts)
 
     def holds(self, values: Mapping[str, float]) -> bool:
-        """Whether no value is out of range, as an enqueued one may be."""
-        ranges = ((self.distributions[name], value) for name, value in values.items())
-        return all(not isinstance(r, _Range) or r.low <= value <= r.high for r, value in ranges)
+        """Whether each value is allowed, as an enqueued or older one may not be."""
+        return all(allows(self.distributions[n], value) for n, value in values.items() if n in self)
+
+
+def allows(distribution: BaseDistribution, value: float) -> bool:
+    """Whether a value is within the range, and on one of its steps."""
+    if not isinstance(distribution, _Range):
+        return True
+    if not distribution.low <= value <= distribution.high:
+        return False
+    steps = (value - distribution.low) / distribution.step if distribution.step else 0
+    return math.isclose(steps, round(steps), abs_tol=_STEP_TOLERANCE)
 
 
 def draw(distribution: BaseDistribution, rng: np.random.Generator) -> float:

@@ -1,6 +1,9 @@
 """Every use of Optuna's private attributes. Tests fail when Optuna changes them."""
 
+from typing import Any
+
 from optuna import Study
+from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial
 
 #: Where Optuna's own samplers store what a `constraints_func` gives, and `best_trial` looks.
@@ -23,6 +26,14 @@ def trial_numbered(study: Study, number: int) -> FrozenTrial:
 def fixed_names(trial: FrozenTrial) -> set[str]:
     """The parameters whose values `enqueue_trial` has set."""
     return set(trial.system_attrs.get("fixed_params", ()))
+
+
+def pinned_values(study: Study) -> dict[str, Any]:
+    """The values that are set by any `PartialFixedSampler` around the study's own sampler."""
+    sampler, values = study.sampler, dict[str, Any]()
+    while isinstance(sampler, PartialFixedSampler):
+        sampler, values = sampler._base_sampler, sampler._fixed_params | values
+    return values
 
 
 def read_constraints(trial: FrozenTrial) -> dict[str, float]:

@@ -1,8 +1,8 @@
 """The sampler, which keeps each study's search in step with the study's storage."""
 
 import functools
-import itertools
 import math
+import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -19,12 +19,13 @@ from rro_ng.errors import InputError
 from rro_ng.registry import create, lookup
 
 from . import private
-from .distributions import external
-from .search import TrialResult, TrialSearch
+from .history import TrialResult
+from .search import TrialSearch
 
-#: Unfinished trials are looked at in turn, this many before each trial and two more for each new
-#: one. So those that a killed process has left behind do not slow the study down.
-_FEWEST_LOOKS = 4
+#: A copy of a sampler has a lock of its own, and has not been reseeded.
+_NOT_PICKLED = ("_lock", "_reseeded_in")
+
+_ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 class RavenSampler(BaseSampler):
@@ -43,6 +44,9 @@ class RavenSampler(BaseSampler):
         options: Changes to the algorithm's parameters.
     """
 
+    #: The process in which this copy was reseeded.
+    _reseeded_in: int | None = None
+
     def __init__(
         self,
         algorithm: str = "AdaptiveRRO",
@@ -50,7 +54,7 @@ class RavenSampler(BaseSampler):
         seed: int | None = None,
         budget: int | None = None,
         workers: int = 1,
-        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        constraints_func: _ConstraintsFunc | None = None,
         noisy: bool = False,
         options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -72,20 +76,32 @@ class RavenSampler(BaseSampler):
         self._lock = threading.Lock()  # with `n_jobs`, threads share the sampler
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        return {name: value for name, value in vars(self).items() if name not in _NOT_PICKLED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._lock = threading.Lock()
 
+    def reseed_rng(self) -> None:
+        """Draw other random numbers than any copy of this sampler.
+
+        With `n_jobs`, Optuna calls this before every trial. Only the first call of each copy, in
+        each process, has anything to do.
+        """
+        with self._lock:
+            if self._reseeded_in != os.getpid():
+                self._seed, self._reseeded_in = None, os.getpid()
+                for follower in self._followers.values():
+                    follower.search.reseed()
+
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        if len(study.directions) > 1:
+        if not self._can_search(study):
             return
         with self._lock:
             follower = self._followers.get(study.study_name)
-            if follower is not None and trial.number in follower.search.results:
-                del self._followers[study.study_name]  # it is a new study under an old name
-            self._follower(study, trial).begin(study, trial.number)
+            if follower is not None and not follower.is_of(study, trial.number):
+                del self._followers[study.study_name]
+            self._follower(study, trial).begin(trial.number)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -96,7 +112,11 @@ class RavenSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        return {}
+        self._check_objectives(study)
+        return {
+            name: self.sample_independent(study, trial, name, distribution)
+            for name, distribution in search_space.items()
+        }
 
     def sample_independent(
         self,
@@ -105,82 +125,143 @@ class RavenSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        if len(study.directions) > 1:
-            raise InputError(
-                f"RavenSampler has one objective, and this study has {len(study.directions)}: "
-                f"use optuna.samplers.NSGAIISampler, or make all but one into constraints"
-            )
+        self._check_objectives(study)
         with self._lock:
-            search = self._follower(study, trial).search
-            value = search.value(trial.number, param_name, param_distribution)
-        return external(param_distribution, value)
+            follower = self._follower(study, trial)
+            if not follower.search.is_running(trial.number):
+                follower.catch_up(study, trial.number, self._constraints_func)
+            return follower.search.value(trial.number, param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if len(study.directions) > 1:
+        if not self._can_search(study):
             return
         constraints = private.read_constraints(trial)
         if self._constraints_func is not None and state == TrialState.COMPLETE:
-            given = checks.real_array("constraints_func's result", self._constraints_func(trial))
-            numbers = np.fmin(given.ravel(), np.inf).tolist()  # NaN is infeasible
+            numbers = _constraint_values(self._constraints_func, trial)
             private.store_constraints(study, trial, numbers)
             constraints |= private.by_position(numbers)
-        value = values[0] if values and state == TrialState.COMPLETE else math.nan
         with self._lock:
-            self._follower(study, trial).finish(trial, value, constraints)
+            completed = values if state == TrialState.COMPLETE else None
+            self._follower(study, trial).finish(trial, completed, constraints)
+
+    def _can_search(self, study: Study) -> bool:
+        return len(study.directions) == 1 or lookup(self._create.args[0]).algorithm.models_terms
+
+    def _check_objectives(self, study: Study) -> None:
+        if not self._can_search(study):
+            raise InputError(
+                f"{self._create.args[0]} has one objective, and this study has "
+                f"{len(study.directions)}: use RavenSampler's default algorithm, AdaptiveRRO, or "
+                f"optuna.samplers.NSGAIISampler"
+            )
 
     def _follower(self, study: Study, trial: FrozenTrial) -> "_StudyFollower":
         if study.study_name not in self._followers:
             # The trial's number keeps a resumed study, or another process, off the same points.
             seed = None if self._seed is None else [self._seed, trial.number]
-            search = TrialSearch(self._create, np.random.default_rng(seed))
+            search = TrialSearch(self._create, np.random.default_rng(seed), len(study.directions))
             self._followers[study.study_name] = _StudyFollower(study, search)
         return self._followers[study.study_name]
 
 
 class _StudyFollower:
-    """Tells a search of each finished trial once, whether it ran here, earlier or elsewhere."""
+    """Tells a search of each finished trial once, wherever it ran and whoever told the study."""
 
     def __init__(self, study: Study, search: TrialSearch) -> None:
         self.search = search
-        self._sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-        # Trials that began without us and may yet finish, in the order of our last look at them.
-        self._elsewhere: dict[int, None] = {}
+        self._signs = _signs(study)
+        self._unfinished: dict[int, int] = {}  # with how many parameters each had at the last look
         self._next_number = 0
         for trial in private.all_trials(study):
             self._look_at(trial)
             self._next_number = trial.number + 1
 
-    def begin(self, study: Study, number: int) -> None:
-        """Catch up with the storage, as the trial `number` begins here."""
-        self._elsewhere.pop(number, None)
-        new = range(self._next_number, number)
-        self._next_number = max(self._next_number, number + 1)
-        again = itertools.islice(self._elsewhere, _FEWEST_LOOKS + 2 * len(new))
-        for other in [*again, *new]:
-            self._elsewhere.pop(other, None)
-            self._look_at(private.trial_numbered(study, other))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sign" in state:  # release 0.2.0, which did not watch the trials that it had begun
+            state["_signs"] = [state.pop("_sign")]
+            numbers = range(state["_next_number"])
+            results = state["search"].history.results
+            state["_unfinished"] = {number: 0 for number in numbers if number not in results}
+            del state["_elsewhere"]
+        vars(self).update(state)
 
-    def finish(self, trial: FrozenTrial, value: float, constraints: dict[str, float]) -> None:
-        self._elsewhere.pop(trial.number, None)
-        if trial.number in self.search.results:
+    def is_of(self, study: Study, number: int) -> bool:
+        """Whether the study in which the trial `number` begins is ours, and not just named so."""
+        results = self.search.history.results
+        if number in results or _signs(study) != self._signs:
+            return False
+        last = next(reversed(results), None)
+        try:
+            return (
+                last is None or _values(private.trial_numbered(study, last)) == results[last].values
+            )
+        except KeyError:
+            return False
+
+    def begin(self, number: int) -> None:
+        """The trial `number` begins here. Any that we have not met began elsewhere."""
+        self._unfinished |= dict.fromkeys(range(self._next_number, number + 1), 0)
+        self._next_number = max(self._next_number, number + 1)
+
+    def catch_up(
+        self, study: Study, number: int, constraints_func: _ConstraintsFunc | None
+    ) -> None:
+        """Read what has changed in the storage, before the trial `number` gets its values."""
+        self.search.space.pinned = private.pinned_values(study)
+        others = [other for other in self._unfinished if other != number]
+        trials = private.all_trials(study) if others else []
+        for other in others:
+            self._look_at(trials[other], constraints_func)
+
+    def finish(
+        self, trial: FrozenTrial, values: Sequence[float] | None, constraints: dict[str, float]
+    ) -> None:
+        """Take a finished trial. It has no `values` if it failed or was pruned."""
+        self._unfinished.pop(trial.number, None)
+        if trial.number in self.search.history.results:
             return
-        values = {
-            name: distribution.to_internal_repr(trial.params[name])
-            for name, distribution in trial.distributions.items()
-        }
-        result = TrialResult(values=values, loss=self._sign * value, constraints=constraints)
+        values = values or [math.nan] * len(self._signs)
+        losses = tuple(sign * value for sign, value in zip(self._signs, values, strict=True))
         self.search.learn(
             trial.number,
-            result,
+            TrialResult(_values(trial), losses, constraints),
             distributions=trial.distributions,
-            fixed=private.fixed_names(trial),
+            enqueued=private.fixed_names(trial),
         )
 
-    def _look_at(self, trial: FrozenTrial) -> None:
+    def _look_at(
+        self, trial: FrozenTrial, constraints_func: _ConstraintsFunc | None = None
+    ) -> None:
         if not trial.state.is_finished():
-            self._elsewhere[trial.number] = None
+            if len(trial.params) != self._unfinished.get(trial.number):
+                self._unfinished[trial.number] = len(trial.params)
+                self.search.notice_running(trial.number, _values(trial))
             return
-        value = trial.value if trial.state == TrialState.COMPLETE else None
-        self.finish(trial, math.nan if value is None else value, private.read_constraints(trial))
+        is_complete = trial.state == TrialState.COMPLETE
+        constraints = private.read_constraints(trial)
+        # Whoever told the study of a trial that we proposed may not have had the function.
+        if (
+            constraints_func
+            and is_complete
+            and not constraints
+            and self.search.is_running(trial.number)
+        ):
+            constraints = private.by_position(_constraint_values(constraints_func, trial))
+        self.finish(trial, trial.values if is_complete else None, constraints)
+
+
+def _signs(study: Study) -> list[int]:
+    return [-1 if direction == StudyDirection.MAXIMIZE else 1 for direction in study.directions]
+
+
+def _values(trial: FrozenTrial) -> dict[str, float]:
+    """A trial's parameters, as Optuna's internal floats."""
+    return {n: each.to_internal_repr(trial.params[n]) for n, each in trial.distributions.items()}
+
+
+def _constraint_values(function: _ConstraintsFunc, trial: FrozenTrial) -> list[float]:
+    given = checks.real_array("constraints_func's result", function(trial))
+    numbers: list[float] = np.fmin(given.ravel(), np.inf).tolist()  # NaN is infeasible
+    return numbers

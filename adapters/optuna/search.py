@@ -1,7 +1,10 @@
-"""The search behind one study, over all the parameters that its trials have shown so far."""
+"""The search behind one study, over its parameters as they now are.
+
+Pickled samplers name this module's `TrialSearch`, `TrialResult`, `_Suggestion` and `_Branches`.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,195 +14,262 @@ from rro_ng.arrays import Floats
 from rro_ng.driving.any_order import AnyOrder
 from rro_ng.optimizer import Optimizer
 from rro_ng.spaces.feasibility import feasible_first, violations
+from rro_ng.spaces.goals import TradeOff
 
-from .distributions import NamedSpace, covering, draw, nearest
+from .current_space import CurrentSpace
+from .distributions import NamedSpace, allows, draw, external, nearest
+from .history import Branches, TrialHistory, TrialResult
 
 #: After this many proposals in a row that would repeat a trial, the space may hold no other.
 _MOST_PROPOSALS = 30
 
-
-class TrialResult(NamedTuple):
-    """A finished trial, in the core's terms.
-
-    Attributes:
-        values: Of the parameters that it used, as Optuna's internal floats.
-        loss: To be minimised. NaN if the trial failed or was pruned.
-    """
-
-    values: dict[str, float]
-    loss: float
-    constraints: dict[str, float]
+_Branches = Branches
 
 
 class _Suggestion(NamedTuple):
-    """What the algorithm has in mind for a running trial."""
+    """The values that a running trial is to get.
 
-    ticket: int
+    Attributes:
+        ticket: None if the trial runs an earlier one again, which the algorithm did not ask for.
+        tickets: The run of the algorithm that it belongs to, and `named` that run's space.
+    """
+
+    ticket: int | None
     values: dict[str, float]
     tickets: AnyOrder
     named: NamedSpace
 
 
-class _Branches:
-    """The results of trials that used only some parameters, as in a conditional space.
-
-    A proposal that differs from such a trial only in the other parameters would repeat it. That is
-    relied on for a set of parameters only once a repeat has really given the same result, since
-    the objective may be noisy, or may have been edited.
-    """
-
-    def __init__(self) -> None:
-        self._results: dict[frozenset[tuple[str, float]], TrialResult] = {}
-        self._repeatable: dict[frozenset[str], None] = {}
-
-    def add(self, result: TrialResult) -> None:
-        key = frozenset(result.values.items())
-        if self._results.get(key) == result:
-            self._repeatable[frozenset(result.values)] = None
-        self._results[key] = result
-
-    def doubt(self) -> None:
-        self._repeatable.clear()
-
-    def answer(self, values: dict[str, float]) -> TrialResult | None:
-        """The result that a trial with these values would give again, if that is known."""
-        for names in self._repeatable:
-            result = self._results.get(frozenset((name, values[name]) for name in names))
-            if result is not None:
-                return result
-        return None
-
-
 class TrialSearch:
     """Gives values to running trials, and learns from finished ones.
 
-    When a trial shows a new parameter or constraint, or a wider range, the algorithm starts again
-    from the best trial, and is told all the others. If the best lacks a parameter, it is run again.
-    That tells a branch of a conditional space from an objective that has since gained the
-    parameter, whose earlier values no longer hold.
+    Whenever the parameters, their ranges or the constraints change, the algorithm starts again, and
+    is told the trials that are still valid.
 
     Args:
         create: `rro_ng.create`, with the algorithm and its settings filled in.
-
-    Attributes:
-        results: By trial number.
     """
 
-    def __init__(self, create: Callable[..., Optimizer[Any]], rng: np.random.Generator) -> None:
-        self.results: dict[int, TrialResult] = {}
+    def __init__(
+        self, create: Callable[..., Optimizer[Any]], rng: np.random.Generator, objectives: int = 1
+    ) -> None:
+        self.history = TrialHistory()
+        self.space = CurrentSpace()
         self._create = create
         self._rng = rng
-        self._distributions: dict[str, BaseDistribution] = {}
+        self._objectives = objectives
         self._constraint_names: list[str] = []
-        self._branches = _Branches()
-        self._proposals: dict[int, _Suggestion | None] = {}
+        self._branches = Branches()
+        self._proposals: dict[int, _Suggestion | None] = {}  # for the running trials
+        self._running_elsewhere: dict[int, dict[str, float]] = {}
         self._current: tuple[AnyOrder, NamedSpace] | None = None
-        self._retried: dict[str, float] = {}  # the values of the trial that is run again
-        self._outgrown: set[frozenset[str]] = set()  # the parameters of earlier objectives
+        self._fixed: dict[str, float] = {}  # when the current run of the algorithm began
+        self._best: int | None = None  # the number of the best trial that it was told
 
-    def value(self, number: int, name: str, distribution: BaseDistribution) -> float:
-        """The value of one parameter for the running trial `number`."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "history" in state:
+            vars(self).update(state)
+            return
+        # Release 0.2.0 kept one loss for each trial, and the widest range of each parameter.
+        TrialSearch.__init__(self, state["_create"], state["_rng"])
+        self.space = CurrentSpace(state["_distributions"])
+        self._constraint_names = state["_constraint_names"]
+        self._current, self._proposals = state["_current"], state["_proposals"]
+        for number, (values, loss, constraints) in state["results"].items():
+            self._remember(number, TrialResult(values, (loss,), constraints))
+        if state["_outgrown"]:
+            self._current = None
+        if self._current is not None:
+            results = self.history.results
+            valid = (n for n in results if self._is_valid(results[n], self._current[1]))
+            self._best = next(iter(self._ranked(valid)), None)
+
+    def is_running(self, number: int) -> bool:
+        """Whether this trial has its values from here, and has not finished."""
+        return number in self._proposals
+
+    def reseed(self) -> None:
+        """Start the algorithm again with new random numbers, since it may have drawn ahead."""
+        self._rng = np.random.default_rng()
+        self._current = None
+
+    def value(self, number: int, name: str, distribution: BaseDistribution) -> Any:
+        """One parameter of the running trial `number`, as the objective gets it."""
+        self._running_elsewhere.pop(number, None)
+        searched = self.space.see_request(number, name, distribution)
         if number not in self._proposals:
-            self._proposals[number] = self._propose() if self._distributions else None
+            self._proposals[number] = self._propose()
         proposal = self._proposals[number]
-        if proposal is None or name not in proposal.values:
-            return draw(distribution, self._rng)
-        if distribution == proposal.named.distributions[name]:
-            return proposal.values[name]
-        return nearest(distribution, proposal.values[name])
+        if proposal is None or name not in proposal.values or name not in proposal.named:
+            return external(distribution, draw(distribution, self._rng))
+        value = proposal.values[name]
+        if distribution != proposal.named.distributions[name]:
+            # After an edit, the nearest values would put trial after trial in one corner.
+            is_edited = distribution == searched and not allows(distribution, value)
+            value = draw(distribution, self._rng) if is_edited else nearest(distribution, value)
+        given = external(distribution, value)
+        proposal.values[name] = distribution.to_internal_repr(given)
+        return given
+
+    def notice_running(self, number: int, values: dict[str, float]) -> None:
+        """Take the values of an unfinished trial, so as not to run it a second time."""
+        if values and number not in self._proposals:
+            self._running_elsewhere[number] = values
 
     def learn(
         self,
         number: int,
         result: TrialResult,
-        distributions: dict[str, BaseDistribution],
-        fixed: set[str],
+        distributions: Mapping[str, BaseDistribution],
+        enqueued: set[str],
     ) -> None:
-        """Take a finished trial. The user, and not the sampler, chose its `fixed` parameters."""
-        self.results[number] = result
+        """Take a finished trial. The user, and not the sampler, chose its `enqueued` parameters."""
+        self._running_elsewhere.pop(number, None)
         proposal = self._proposals.pop(number, None)
-        has_grown = self._widen(distributions, list(result.constraints))
-        if self._outgrows_the_retried(result.values):
-            self._outgrown.add(frozenset(self._retried))
-            self._retried, has_grown = {}, True
-        if has_grown:
-            self._current = None
+        proposed = {} if proposal is None else proposal.values
+        # Optuna does not ask the sampler about a range that holds one value.
+        varying = [name for name, each in distributions.items() if not each.single()]
+        overruled = {n for n in varying if n in proposed and result.values[n] != proposed[n]}
+        imposed = (enqueued | overruled | self._fixed.keys()).intersection(varying)
+        known_before = len(self.space)
+        self.space.see_trial(number, distributions, {name: result.values[name] for name in imposed})
+        if len(self.space) > known_before:
             self._branches.doubt()
-        if not math.isnan(result.loss) and 0 < len(result.values) < len(self._distributions):
-            self._branches.add(result)
+        self._remember(number, result)
+        if self._best is not None and self.history.shows_edit(self._best, later=number):
+            self._current = None
+        self._stop_if_changed()
         if self._current is None:
             return
+
         tickets, named = self._current
-        constraints = self._constraint_row(result)
-        if proposal is not None and proposal.tickets is tickets and tickets.is_out(proposal.ticket):
-            if not fixed & set(result.values):
-                tickets.tell(proposal.ticket, result.loss, constraints)
+        if self._is_valid(result, named) and not result.has_failed:
+            self._best = self._ranked([number] if self._best is None else [self._best, number])[0]
+        ticket = proposal.ticket if proposal is not None and proposal.tickets is tickets else None
+        if ticket is not None and tickets.is_out(ticket):
+            if not overruled:
+                tickets.tell(ticket, self._loss(result), self._constraint_row(result))
                 return
-            tickets.lose(proposal.ticket)
-        if _is_informative(result, named):
+            tickets.lose(ticket)
+        if self._is_valid(result, named) and _learns_from(tickets.optimizer, result):
             best = tickets.optimizer.best_x
             unused = named.values(named.space.box.low if best is None else best)
-            tickets.inject(named.points([unused | result.values]), result.loss, constraints)
+            point = named.points([unused | result.values])
+            tickets.inject(point, self._loss(result), self._constraint_row(result))
 
-    def _widen(self, distributions: dict[str, BaseDistribution], constraints: list[str]) -> bool:
-        """Make room for a trial's parameters and constraints, and say whether that took any."""
-        new_constraints = [name for name in constraints if name not in self._constraint_names]
-        self._constraint_names += new_constraints
-        has_grown = bool(new_constraints)
-        for name, distribution in distributions.items():
-            known = self._distributions.get(name)
-            wider = distribution if known is None else covering(known, distribution)
-            has_grown |= wider is not known and wider != known
-            self._distributions[name] = wider
-        return has_grown
+    def _remember(self, number: int, result: TrialResult) -> None:
+        self.history.add(number, result)
+        self._constraint_names += [n for n in result.constraints if n not in self._constraint_names]
+        if not result.has_failed and 0 < len(result.values) < len(self.space):
+            self._branches.add(result)
 
-    def _outgrows_the_retried(self, values: dict[str, float]) -> bool:
-        if not self._retried or not self._retried.keys() < values.keys():
-            return False
-        return all(math.isclose(values[name], was) for name, was in self._retried.items())
+    def _stop_if_changed(self) -> None:
+        """End the algorithm's run, unless it is still searching the problem as it now is."""
+        if self._current is not None:
+            tickets, named = self._current
+            searched = (named.distributions, self._fixed, tickets.optimizer.constraints)
+            if searched != (self.space.free, self.space.fixed, len(self._constraint_names)):
+                self._current = None
 
-    def _propose(self) -> _Suggestion:
+    def _propose(self) -> _Suggestion | None:
+        """None while no parameter is known that the sampler could choose."""
+        self._stop_if_changed()
+        self._current = self._current or self._start()
         if self._current is None:
-            self._current = self._start()
+            return None
         tickets, named = self._current
+        if self._best is not None and self.history.may_be_outdated(self._best):
+            # Running the best trial again tells an edited objective from a conditional space.
+            is_running = any(each and each.ticket is None for each in self._proposals.values())
+            if not is_running:
+                return _Suggestion(
+                    None, dict(self.history.results[self._best].values), tickets, named
+                )
         for tries_left in reversed(range(_MOST_PROPOSALS)):
             ticket, point = tickets.ask()
-            values = named.values(point)
-            repeated = self._branches.answer(values)
-            if repeated is None or not tries_left:
+            proposal = _Suggestion(ticket, named.values(point) | self._fixed, tickets, named)
+            if not tries_left or not self._is_answered_otherwise(proposal):
                 break
-            tickets.tell(ticket, repeated.loss, self._constraint_row(repeated))
-            tickets.optimizer.evaluations -= 1  # it cost no trial
-        return _Suggestion(ticket=ticket, values=values, tickets=tickets, named=named)
+        return proposal
 
-    def _start(self) -> tuple[AnyOrder, NamedSpace]:
-        named = NamedSpace(self._distributions)
-        settings = {"rng": self._rng, "constraints": len(self._constraint_names)}
-        known = [result for result in self.results.values() if _is_informative(result, named)]
-        known = [result for result in known if frozenset(result.values) not in self._outgrown]
-        if not known:
-            return AnyOrder(self._create(named.space, **settings)), named
-        losses = np.array([result.loss for result in known])
-        constraints = np.array([self._constraint_row(result) for result in known])
-        order = np.argsort(feasible_first(losses, violations(constraints)), kind="stable")
+    def _is_answered_otherwise(self, proposal: _Suggestion) -> bool:
+        """Give a proposal the result of an equal trial, now or when that ends, if there is one."""
+        assert proposal.ticket is not None
+        for number, values in self._running_elsewhere.items():
+            if values == proposal.values:
+                del self._running_elsewhere[number]
+                self._proposals[number] = proposal
+                return True
+        repeated = self._branches.answer(proposal.values)
+        if repeated is not None:
+            tickets = proposal.tickets
+            tickets.tell(proposal.ticket, self._loss(repeated), self._constraint_row(repeated))
+            tickets.optimizer.uncount()
+        return repeated is not None
+
+    def _start(self) -> tuple[AnyOrder, NamedSpace] | None:
+        """A new run of the algorithm, which has been told the valid trials."""
+        self._fixed, self._best = self.space.fixed, None
+        if not self.space.free:
+            return None
+        named = NamedSpace(self.space.free)
+        results = self.history.current
+        valid = [number for number, result in results.items() if self._is_valid(result, named)]
+        ranked = self._ranked(valid)
+        if self.history.discard_outdated(ranked):
+            self.space.keep_only({n for each in self.history.current.values() for n in each.values})
+            self._branches.doubt()
+            return self._start()
+        self._best = next(iter(ranked), None)
+        # Trials with another value of a fixed parameter are void, but still show where to start.
+        ranked = ranked or self._ranked(n for n in results if named.holds(results[n].values))
+
+        settings: dict[str, Any] = {"rng": self._rng, "constraints": len(self._constraint_names)}
+        if self._objectives > 1:
+            settings["goal"] = TradeOff(self._objectives)
         # A parameter that a trial did not use gets its value from the best trial that did.
-        unused = named.values(named.space.box.uniform(self._rng, 1)[0])
-        for row in order[::-1]:
-            unused |= known[row].values
-        points = named.points([unused | result.values for result in known])
-        optimizer = self._create(named.space, x0=points[order[0]], **settings)
-        best = known[order[0]].values
-        self._retried = best if len(best) < len(self._distributions) else {}
-        told = np.array([not self._retried or result.values != best for result in known])
-        if told.any():
-            optimizer.inject(points[told], losses[told], constraints[told])
+        unused = named.values(named.space.box.uniform(self._rng, 1)[0]) if ranked else {}
+        for number in reversed(ranked):
+            unused |= results[number].values
+        x0 = named.points([unused])[0] if ranked else None
+        unused = unused or named.values(named.space.box.low)
+        optimizer = self._create(named.space, x0=x0, **settings)
+        told = [results[number] for number in valid if _learns_from(optimizer, results[number])]
+        if told:
+            optimizer.inject(
+                named.points([unused | result.values for result in told]),
+                np.array([self._loss(result) for result in told]),
+                np.array([self._constraint_row(result) for result in told]),
+            )
         return AnyOrder(optimizer), named
+
+    def _is_valid(self, result: TrialResult, named: NamedSpace) -> bool:
+        """Whether a trial is a point of the space that is searched."""
+        fixed = self._fixed.items()
+        agrees = all(result.values.get(name, value) == value for name, value in fixed)
+        return agrees and named.holds(result.values)
+
+    def _ranked(self, numbers: Iterable[int]) -> list[int]:
+        """The completed ones of these trials, by their first objective, with the feasible first."""
+        completed = [number for number in numbers if not self.history.results[number].has_failed]
+        if not completed:
+            return []
+        results = [self.history.results[number] for number in completed]
+        losses = np.array([result.losses[0] for result in results])
+        constraints = np.array([self._constraint_row(result) for result in results])
+        order = np.argsort(feasible_first(losses, violations(constraints)), kind="stable")
+        return [completed[row] for row in order]
+
+    def _loss(self, result: TrialResult) -> Any:
+        """A number for one objective, and a row for several."""
+        return result.losses[0] if self._objectives == 1 else np.array(result.losses)
 
     def _constraint_row(self, result: TrialResult) -> Floats:
         """As in Optuna, a completed trial meets each constraint that it does not mention."""
-        absent = math.nan if math.isnan(result.loss) else 0.0
+        absent = math.nan if result.has_failed else 0.0
         return np.array([result.constraints.get(name, absent) for name in self._constraint_names])
 
 
-def _is_informative(result: TrialResult, named: NamedSpace) -> bool:
-    return not math.isnan(result.loss) and named.holds(result.values)
+def _learns_from(optimizer: Optimizer[Any], result: TrialResult) -> bool:
+    """Only an algorithm with models learns from a failure, and only from one that has a place."""
+    return not result.has_failed or (optimizer.models_constraints and bool(result.values))

@@ -202,8 +202,8 @@ def test_a_range_that_depends_on_another_parameter():
     assert study_of(objective, 400).best_value < 1e-3
 
 
-def test_a_study_from_storage_goes_on_from_its_trials(tmp_path):
-    stored = {"storage": f"sqlite:///{tmp_path}/study.db", "study_name": "needle"}
+def test_a_study_from_storage_goes_on_from_its_trials():
+    stored = {"storage": optuna.storages.RDBStorage("sqlite:///:memory:"), "study_name": "needle"}
     first = optuna.create_study(sampler=RavenSampler(seed=0), direction="maximize", **stored)
     first.enqueue_trial(dict.fromkeys("abc", 1.28))
     first.optimize(lambda trial: -needle(trial), n_trials=2)
@@ -244,9 +244,10 @@ def test_one_sampler_serves_a_second_study_of_the_same_name():
     assert params(study_of(sphere, 9, sampler, study_name="twice")) == params(study_of(sphere, 9))
 
 
-def test_several_objectives_are_refused_with_a_pointer():
-    with pytest.raises(rro_ng.InputError, match="NSGAIISampler"):
-        study_of(lambda trial: (sphere(trial), 0), 1, directions=["minimize"] * 2)
+def test_a_published_algorithm_refuses_several_objectives_with_a_pointer():
+    sampler = RavenSampler("RRO")
+    with pytest.raises(rro_ng.InputError, match=r"AdaptiveRRO, or .*NSGAIISampler"):
+        study_of(lambda trial: (sphere(trial), 0), 1, sampler, directions=["minimize"] * 2)
 
 
 @pytest.mark.parametrize(
