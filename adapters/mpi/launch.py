@@ -8,23 +8,27 @@ SWITCH = "RRO_NG_NO_MPI"
 
 #: Set by Open MPI's mpiexec and by MPICH's, and never by srun.
 _MPIEXEC_MARKS = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
-#: Where launchers state the size and the rank. An mpiexec inside a Slurm step overrules the step.
+#: Where launchers state the size. An mpiexec inside a Slurm step overrules the step.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+#: Where launchers state the rank, in the same order.
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMI_ID", "PMIX_RANK", "SLURM_PROCID")
 
 
 def launched() -> bool:
     """Whether there may be other ranks, and so whether it is worth loading MPI."""
     if stands_alone():
         return False
-    size = _stated(_SIZES)
-    # A PMIx launcher need not state the size, and its rank 0 must load MPI like the others.
-    return "PMIX_RANK" in os.environ if size is None else size > 1
+    size = _size()
+    if size is None:  # then rank 0 must load MPI like the others, to learn it
+        return "PMIX_RANK" in os.environ or _uses_pmi_port()
+    return size > 1
 
 
 def ranks() -> int:
     """At least how many ranks the launcher says that it started. 1 with no launcher."""
-    return (_stated(_SIZES) or rank() + 1) if launched() else 1
+    if not launched():
+        return 1
+    return _size() or max(rank() + 1, _stated(("MPI_LOCALNRANKS",)) or 1)
 
 
 def rank() -> int:
@@ -44,7 +48,17 @@ def stands_alone() -> bool:
         return False
     if "SLURM_PTY_PORT" in os.environ and not _is_slurm_task():
         return True
-    return "SLURM_STEP_NUM_TASKS" in os.environ and _stated(_SIZES) == 1
+    return "SLURM_STEP_NUM_TASKS" in os.environ and _size() == 1
+
+
+def _uses_pmi_port() -> bool:
+    """Whether MPICH's `mpiexec -pmi-port` started this process."""
+    return "PMI_PORT" in os.environ and "PMI_ID" in os.environ
+
+
+def _size() -> int | None:
+    """The number of ranks. A PMIx launcher need not state it, and `-pmi-port` does not."""
+    return _stated(("PMI_SIZE",) if _uses_pmi_port() else _SIZES)
 
 
 def _stated(names: tuple[str, ...]) -> int | None:

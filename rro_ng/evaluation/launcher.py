@@ -26,7 +26,7 @@ _PREFIXES = (
 #: These begin alike, but are the user's own settings.
 _SETTINGS = ("OMPI_ALLOW_RUN_AS_ROOT", "HYDRA_FULL_ERROR")
 #: These only say which rank this is. Objectives read them to pick a GPU or a folder.
-_LABELS = ("PMI_RANK", "PMI_SIZE", "OMPI_COMM_WORLD_", "MPI_LOCAL")
+_LABELS = ("PMI_RANK", "PMI_ID", "PMI_SIZE", "OMPI_COMM_WORLD_", "MPI_LOCAL")
 
 
 def launcher_free_environment() -> dict[str, str]:
