@@ -5,6 +5,7 @@ import functools
 import sys
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from typing import Any
@@ -19,6 +20,9 @@ from ..dispatch import Dispatcher, FutureDispatcher, Outcome, Task, run_task
 from ..evaluators import InChunks, LocalEvaluator, Pieces, even_sizes, refuse_timeout
 from ..objective import Objective
 from .crashes import crash
+
+#: The error for a broken executor lists at most this many of the points that it had.
+_MOST_NAMED_POINTS = 8
 
 
 def size_of(executor: Executor) -> int | None:
@@ -71,7 +75,12 @@ class OnExecutor(InChunks):
 
 
 class _ExecutorDispatcher(FutureDispatcher):
-    """Tells a dead worker, which costs one point, from a broken executor, which ends the run."""
+    """Tells a dead worker, which costs one point, from a broken executor, which ends the run.
+
+    A dead worker takes all its tasks with it, and no executor says which of them killed it. So
+    their points are suspects. Each is evaluated again while nothing else runs, and has crashed
+    only if its worker dies again. New tasks wait meanwhile.
+    """
 
     def __init__(
         self,
@@ -83,10 +92,28 @@ class _ExecutorDispatcher(FutureDispatcher):
         super().__init__(start, capacity)
         self._objective = objective
         self._skip = skip
+        self._waiting: deque[Task] = deque()
+        self._suspects: deque[Task] = deque()
+        self._isolated: Task | None = None  # the suspect that is running alone
 
     def submit(self, ids: Sequence[int], points: Floats) -> None:
+        self._waiting.append(Task(ids, points))
+        self._start_due()
+
+    def collect(self, seconds: float) -> list[Outcome]:
+        outcomes = super().collect(seconds)
+        if not self._running:
+            self._isolated = None
+        self._start_due()
+        return outcomes
+
+    def _start_due(self) -> None:
         try:
-            super().submit(ids, points)
+            if self._suspects and not self._running:
+                self._isolated = self._suspects.popleft()
+                super().submit(*self._isolated)
+            while self._waiting and not self._suspects and self._isolated is None:
+                super().submit(*self._waiting.popleft())
         except BrokenExecutor as error:
             raise self._broken(error, list(self._running.values())) from error
 
@@ -98,16 +125,19 @@ class _ExecutorDispatcher(FutureDispatcher):
         except Exception as error:
             if type(error).__name__ != "KilledWorker":  # Dask's, once it has given up retrying
                 raise
-        if len(task.points) > 1:
-            for single in task.singles():
-                self.submit(*single)
+        if self._isolated is None:
+            self._suspects.extend(task.singles())
             return []
         piece = crash(self._objective, task.points, "was lost by its executor", skip=self._skip)
         return [Outcome(task.ids, piece, time.time(), seconds=0.0, worker="")]
 
     def _broken(self, error: BrokenExecutor, tasks: list[Task]) -> WorkerLost:
         points = np.vstack([task.points for task in tasks[: self.capacity]]) if tasks else None
-        suspects = "" if points is None else f" It had the point(s) {points[:8].tolist()}."
+        suspects = (
+            ""
+            if points is None
+            else f" It had the point(s) {points[:_MOST_NAMED_POINTS].tolist()}."
+        )
         return WorkerLost(
             f"the executor is broken, and cannot replace its worker: {error}{suspects} Pass a "
             f"count of processes as workers to have one that dies replaced",
