@@ -17,14 +17,20 @@ from .messages import Channel, Message, Tag
 
 #: A chunk that takes less than this costs more to hand out than it gains in balance.
 _SHORTEST_CHUNK = 1e-3
-#: A rank's share of a batch that is shorter than a few such chunks is not worth cutting.
+#: A rank's share of a batch that takes less than this is not worth cutting into chunks.
 _EVEN_BELOW_SECONDS = 4 * _SHORTEST_CHUNK
 #: A worker holds two chunks, so with three for each rank some are always left for balance.
 _CHUNKS_AHEAD = 3
-#: From this many ranks, the root leaves the last few points for each worker to the others,
-#: if the standard deviation of enough of its own times is above this share of their mean.
-_MANY_RANKS, _TAIL_POINTS = 6, 6
-_FEWEST_TIMES, _UNEVEN_SPREAD = 8, 0.2
+#: From this many ranks, a root whose times are uneven leaves the end of a batch to the workers.
+_MANY_RANKS = 6
+#: The end of a batch begins when fewer points than this are left for each worker.
+_TAIL_POINTS = 6
+#: The root judges whether its times are uneven only once it has this many.
+_FEWEST_TIMES = 8
+#: The root keeps this many of its latest times.
+_KEPT_TIMES = 32
+#: Times are uneven if their standard deviation is above this share of their mean.
+_UNEVEN_SPREAD = 0.2
 
 
 class _Batch:
@@ -78,7 +84,7 @@ class ChunkScheduler:
         self._threads = local.workers
         self._workers = self._ranks * self._threads
         self._point_seconds = math.inf
-        self._times: deque[float] = deque(maxlen=4 * _FEWEST_TIMES)  # of the root's latest points
+        self._times: deque[float] = deque(maxlen=_KEPT_TIMES)
 
     def pieces(self, points: Floats, *, skip: bool, number: int) -> Pieces:
         """As `Evaluator.pieces`. `number` tells its results from late ones of an earlier batch."""

@@ -17,8 +17,8 @@ from .messages import Channel, Tag
 #: the GIL back many times for each result, and Python's usual wait is 5 ms.
 _SWITCH_SECONDS = 5e-5
 #: Each look for results interrupts the root's own evaluation, so looks are at least this far apart.
-_SHORTEST_NAP = 3e-4
-#: Blocking that adds up to less than this may be chance, on a busy machine.
+_SHORTEST_SLEEP = 3e-4
+#: If the root's thread is blocked for less than this in all, a busy machine may be the cause.
 _CERTAIN_BLOCKING_SECONDS = 0.2
 
 
@@ -90,15 +90,15 @@ class RankDispatcher(Dispatcher):
         task = Task(ids, points)
         # A time limit is for one point, and a task that is killed then has just one outcome.
         self._waiting.extend(task.singles() if self.kills and len(points) > 1 else [task])
-        self._deal()
+        self._assign()
 
     def collect(self, seconds: float) -> list[Outcome]:
-        nap = _SHORTEST_NAP if self._own_running else 0.0
-        outcomes = runtime.wait_for(self._look, seconds, shortest_nap=nap)
-        self._deal()
+        pause = _SHORTEST_SLEEP if self._own_running else 0.0
+        outcomes = runtime.wait_for(self._look, seconds, shortest_sleep=pause)
+        self._assign()
         return outcomes
 
-    def _deal(self) -> None:
+    def _assign(self) -> None:
         while self._waiting:
             if self._free:
                 task = plain_task(self._waiting.popleft())

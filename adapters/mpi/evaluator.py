@@ -25,11 +25,14 @@ from .messages import Message, Tag
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-#: How long the root evaluates before it looks after the workers, and they before they report.
-_ROOT_SLICE, _WORKER_SLICE = 2e-3, 0.1
-#: How often a worker reads its messages while its child or threads evaluate: if all of them are
-#: busy, when a message can only call the work off, and if some wait for a task.
-_BUSY_POLL, _IDLE_POLL = 0.05, 1e-3
+#: The root evaluates a chunk for this long before it hands out more work.
+_ROOT_SLICE = 2e-3
+#: A worker evaluates a chunk for this long before it sends the values so far.
+_WORKER_SLICE = 0.1
+#: A worker with no free thread reads its messages this seldom: they can only call its work off.
+_BUSY_POLL = 0.05
+#: A worker with a free thread reads its messages this often, since one may bring a task.
+_IDLE_POLL = 1e-3
 
 
 class MPIEvaluator(MasterWorker, Evaluator):

@@ -1,4 +1,4 @@
-"""A root and its workers: how they meet, and how they part however the root's work ends."""
+"""The master, which is the root rank, and its workers: their start, and their end in any case."""
 
 import atexit
 import contextlib
@@ -17,11 +17,11 @@ from .messages import Channel, Message, Tag
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-C = TypeVar("C", bound="MasterWorker")
+M = TypeVar("M", bound="MasterWorker")
 
 #: How long a root that is exiting on an error waits for the other ranks before it aborts them.
 GRACE_SECONDS = 5.0
-#: How long that root gives its last messages to leave.
+#: How long a root that is exiting on an error gives its last messages to leave.
 _LAST_MESSAGES_SECONDS = 1.0
 
 
@@ -45,7 +45,7 @@ class MasterWorker(ABC):
         self._open = False
         self._inbox: deque[Message] = deque()
 
-    def __enter__(self: C) -> C:
+    def __enter__(self: M) -> M:
         if self._open:
             raise OrderError("this evaluator is already inside a with block")
         comm = runtime.private_copy(self._parent)

@@ -19,8 +19,14 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+#: A rank that waits polls without sleeping for this long, since most answers come that soon.
 _SPIN_SECONDS = 1e-4
-_LONGEST_NAP = 1e-3
+#: A rank that waits sleeps for this share of its wait so far, so that sleep adds little delay.
+_SLEEP_SHARE = 0.05
+#: A rank that waits sleeps for at most this long at a time, and then uses about 2% of a core.
+_LONGEST_SLEEP = 1e-3
+#: A rank that dies waits this long before it aborts the job, for the other ranks' tracebacks.
+_ABORT_DELAY_SECONDS = 0.5
 _RUN_ALONE = f"To run this process alone, without MPI, set {launch.SWITCH}=1"
 
 
@@ -76,20 +82,20 @@ def wait_for(
     seconds: float = float("inf"),
     *,
     spin: float = _SPIN_SECONDS,
-    shortest_nap: float = 0.0,
+    shortest_sleep: float = 0.0,
 ) -> T:
     """Call `poll` until it gives something true, or `seconds` pass.
 
     A blocking MPI call spins. This does so for `spin` seconds, giving way to other processes,
-    and then naps for a twentieth of the wait so far. With a `shortest_nap` it never spins.
+    and then sleeps for a share of the wait so far. With a `shortest_sleep` it never spins.
     """
     start = time.perf_counter()
     while not (answer := poll()):
         waited = time.perf_counter() - start
         if waited > seconds:
             break
-        if shortest_nap or waited > spin:
-            time.sleep(min(_LONGEST_NAP, max(shortest_nap, waited / 20)))
+        if shortest_sleep or waited > spin:
+            time.sleep(min(_LONGEST_SLEEP, max(shortest_sleep, _SLEEP_SHARE * waited)))
         elif hasattr(os, "sched_yield"):
             os.sched_yield()
     return answer
@@ -136,7 +142,7 @@ def abort_on_uncaught_errors() -> None:
 
 
 def _abort_soon(status: int) -> None:
-    time.sleep(0.5)  # for the other ranks' tracebacks
+    time.sleep(_ABORT_DELAY_SECONDS)
     with contextlib.suppress(MPISetupError):
         if not mpi().Is_finalized():
             abort(status)

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-#: Ranks reach a meeting at nearly the same time, and one that naps holds up the rest.
+#: Ranks poll this long at a meeting: they arrive close together, and a sleeper holds up the rest.
 _SPIN_SECONDS = 0.005
 
 

@@ -22,7 +22,7 @@ Pieces = Generator[Piece, None, None]
 
 #: A worker's share of a batch that takes less than this is not worth cutting further.
 _SHORTEST_SHARE = 0.025
-#: Any wait will do between looks for outcomes, since each one ends it.
+#: The longest single wait for a batch's outcomes. Any will do, since an outcome ends the wait.
 _LONGEST_WAIT = 1.0
 
 

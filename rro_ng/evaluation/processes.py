@@ -4,8 +4,6 @@ import contextlib
 import itertools
 import os
 import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, Protocol, TypeVar
@@ -13,10 +11,15 @@ from typing import Any, Protocol, TypeVar
 from rro_ng import checks
 from rro_ng.errors import InputError, WorkerLost
 
+from .orphans import Watcher
+
 T = TypeVar("T")
 R = TypeVar("R")
 
+#: The variables that set the number of threads of OpenMP and the BLAS libraries.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+#: A pool has this many tasks out for each process, so that none waits for its next.
+_TASKS_AHEAD = 3
 
 
 class TaskMap(Protocol):
@@ -60,12 +63,12 @@ def thread_limits(share: int) -> dict[str, str]:
     return {name: os.environ.get(name, str(share)) for name in _THREAD_VARIABLES}
 
 
-def pickled(objective: object) -> bytes:
+def pickled(objective: object, dump: Callable[[object], bytes] | None = None) -> bytes:
     """For another process. Lambdas and a notebook's functions go by value."""
     import cloudpickle
 
     try:
-        payload: bytes = cloudpickle.dumps(objective)
+        payload: bytes = (dump or cloudpickle.dumps)(objective)
     except Exception as error:
         raise InputError(
             f"the objective cannot be sent to worker processes ({error}): "
@@ -80,8 +83,9 @@ def pool(count: int) -> Iterator[Executor]:
     import loky
 
     share = max(1, cores() // count)
+    watcher = Watcher() if os.name == "posix" else None
     executor = loky.ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(), share), env=thread_limits(share)
+        count, initializer=_start_worker, initargs=(watcher, share), env=thread_limits(share)
     )
     try:
         yield executor
@@ -91,24 +95,50 @@ def pool(count: int) -> Iterator[Executor]:
         ) from error
     finally:
         executor.shutdown(kill_workers=True)
+        if watcher is not None:
+            watcher.close()
 
 
 _worker_stack = contextlib.ExitStack()
 
 
-def _start_worker(parent: int, share: int) -> None:
-    # Signals sent to the whole job are the parent's to handle: it saves, then ends the workers.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
-    threading.Thread(target=_follow_parent, args=(parent,), daemon=True).start()
+def _start_worker(watcher: Watcher | None, share: int) -> None:
+    survive_interrupts(lambda: None)
+    if watcher is not None:
+        watcher.add_worker(os.getpid())
+        watcher.forget()
     _worker_stack.enter_context(blas_threads(share))
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave no orphan behind when the parent is killed outright."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+def survive_interrupts(note: Callable[[], None]) -> None:
+    """In a worker: only `note` SIGINT and SIGTERM, on which the run saves and ends its workers.
+
+    The objective's own forks get the usual handlers, since a `Pool` ends its processes by SIGTERM.
+    """
+    usual: dict[int, Any] = {
+        signal.SIGINT: signal.default_int_handler,
+        signal.SIGTERM: signal.SIG_DFL,
+    }
+
+    def handler(*_: object) -> None:
+        note()
+
+    def hold() -> None:  # or a signal that is sent right after the fork would be lost
+        signal.pthread_sigmask(signal.SIG_BLOCK, usual)
+
+    def let_through() -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, usual)
+
+    def restore() -> None:
+        for number, action in usual.items():
+            if signal.getsignal(number) is handler:
+                signal.signal(number, action)
+        let_through()
+
+    for number in usual:
+        signal.signal(number, handler)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=hold, after_in_parent=let_through, after_in_child=restore)
 
 
 def in_turn(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[tuple[T, R]]:
@@ -129,7 +159,7 @@ def task_map(workers: object) -> Iterator[TaskMap]:
             queue = iter(tasks)
             running: dict[Future[Any], T] = {}
             while True:
-                for task in itertools.islice(queue, 3 * count - len(running)):
+                for task in itertools.islice(queue, _TASKS_AHEAD * count - len(running)):
                     running[executor.submit(function, task)] = task
                 if not running:
                     return

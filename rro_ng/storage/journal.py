@@ -10,6 +10,7 @@ from typing import Any
 
 from rro_ng.errors import InputError
 
+#: The journal waits for the disk this often, so a power cut loses only the latest records.
 _SYNC_SECONDS = 5.0
 
 

@@ -17,69 +17,10 @@ from .. import processes
 from ..dispatch import Dispatcher, Outcome, Task
 from ..evaluators import InChunks, even_sizes, refuse_timeout
 from ..objective import Objective, Piece, join
+from ..orphans import Watcher
 from . import crashes, messages, worker_loop
 from .tally import MOST_POINTS
 from .worker_process import WorkerProcess
-
-
-class OnProcesses(InChunks):
-    """Evaluates on `count` processes of `threads` threads each. Use it as a context.
-
-    The processes start when first needed, and scripts need no `__main__` guard for them.
-
-    Args:
-        name: The workers' name in the log. By default they are numbered.
-        rank: The MPI rank that owns them, for errors.
-        fork: Make them copies of this process, so that the objective is never pickled.
-    """
-
-    def __init__(
-        self,
-        objective: Objective,
-        count: int = 1,
-        threads: int = 1,
-        *,
-        name: str = "",
-        rank: int | None = None,
-        fork: bool = False,
-    ) -> None:
-        super().__init__(objective)
-        self.workers = count
-        self._threads = threads
-        names = [name or f"process {number}" for number in range(count)]
-        self._pool = _Pool(objective, names, threads=threads, rank=rank, fork=fork)
-
-    def __enter__(self) -> "OnProcesses":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._pool.close()
-
-    @property
-    def at_once(self) -> int:
-        return self._pool.capacity
-
-    def pass_args(self, args: tuple[Any, ...]) -> None:
-        if args or self._objective.args:
-            self._pool.close()  # the processes hold the old ones
-        super().pass_args(args)
-
-    @contextlib.contextmanager
-    def dispatcher(self, *, skip: bool, timeout: float | None) -> Iterator[Dispatcher]:
-        if self._threads > 1:
-            refuse_timeout(timeout, "on threads")
-        self._pool.skip, self._pool.timeout = skip, timeout
-        try:
-            yield self._pool
-        finally:
-            self._pool.withdraw()
-
-    def _chunk_sizes(self, left: int) -> Iterator[int]:
-        for size in super()._chunk_sizes(left):
-            parts = (
-                self._threads if self.vectorized else max(self._threads, 1 + size // MOST_POINTS)
-            )
-            yield from filter(None, even_sizes(size, parts))
 
 
 class _Sent(NamedTuple):
@@ -112,27 +53,70 @@ class _WorkerSlot:
         return next(name for name in self.names if name not in taken)
 
 
-class _Pool(Dispatcher):
-    """The worker processes and the tasks that they have."""
+class OnProcesses(InChunks, Dispatcher):
+    """A pool of `count` processes of `threads` threads each. Use it as a context.
+
+    The processes start when first needed, and scripts need no `__main__` guard for them.
+
+    Args:
+        name: The workers' name in the log. By default they are numbered.
+        rank: The MPI rank that owns them, for errors.
+        fork: Make them copies of this process, so that the objective is never pickled.
+    """
 
     kills = True
 
     def __init__(
-        self, objective: Objective, names: list[str], *, threads: int, rank: int | None, fork: bool
+        self,
+        objective: Objective,
+        count: int = 1,
+        threads: int = 1,
+        *,
+        name: str = "",
+        rank: int | None = None,
+        fork: bool = False,
     ) -> None:
-        self.capacity = len(names) * threads
-        self.skip = False
-        self.timeout: float | None = None
-        self._objective = objective
+        super().__init__(objective)
+        self.workers = count
+        self.capacity = count * threads
         self._threads = threads
         self._rank = rank
         self._forks = fork
-        self._slots = [_WorkerSlot(name, threads) for name in names]
+        self._skip = False
+        self._timeout: float | None = None
+        self._slots = [_WorkerSlot(name or f"process {n}", threads) for n in range(count)]
         self._free: dict[_WorkerSlot, None] = {}  # those that can take a task, longest idle first
         self._waiting: deque[Task] = deque()
+        self._watcher = Watcher()
         self._payload: IO[bytes] | None = None
         self._selector: selectors.BaseSelector | None = None
         self._next_deadline = math.inf  # no task is late before this
+
+    def __enter__(self) -> "OnProcesses":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+    @property
+    def at_once(self) -> int:
+        return self.capacity
+
+    def pass_args(self, args: tuple[Any, ...]) -> None:
+        if args or self._objective.args:
+            self._close()  # the processes hold the old ones
+        super().pass_args(args)
+
+    @contextlib.contextmanager
+    def dispatcher(self, *, skip: bool, timeout: float | None) -> Iterator[Dispatcher]:
+        if self._threads > 1:
+            refuse_timeout(timeout, "on threads")
+        self._skip, self._timeout = skip, timeout
+        try:
+            yield self
+        finally:
+            self._waiting.clear()
+            self._stop_all([slot for slot in self._slots if slot.running or slot.suspects])
 
     def submit(self, ids: Sequence[int], points: Floats) -> None:
         self._waiting.append(Task(ids, points))
@@ -150,14 +134,16 @@ class _Pool(Dispatcher):
         self._assign()
         return outcomes
 
-    def withdraw(self) -> None:
-        """Drop every task, and kill the workers that are busy."""
-        self._waiting.clear()
-        self._stop_all([slot for slot in self._slots if slot.running or slot.suspects])
+    def _chunk_sizes(self, left: int) -> Iterator[int]:
+        for size in super()._chunk_sizes(left):
+            parts = self._threads
+            if not self.vectorized:
+                parts = max(parts, 1 + size // MOST_POINTS)
+            yield from filter(None, even_sizes(size, parts))
 
-    def close(self) -> None:
+    def _close(self) -> None:
         self._stop_all(self._slots)
-        for resource in (self._selector, self._payload):
+        for resource in (self._selector, self._payload, self._watcher):
             if resource is not None:
                 resource.close()
         self._selector = self._payload = None
@@ -187,7 +173,9 @@ class _Pool(Dispatcher):
         if self._payload is None and not self._forks:
             self._pack()
         share = max(1, processes.cores() // self.capacity)
-        process = WorkerProcess(self._objective, self._payload, threads=self._threads, share=share)
+        process = WorkerProcess(
+            self._objective, self._payload, self._watcher, threads=self._threads, share=share
+        )
         self._selector.register(process.connection, selectors.EVENT_READ, slot)
         slot.process = process
 
@@ -222,9 +210,9 @@ class _Pool(Dispatcher):
             slot.process.tally.clear()
         sent = _Sent(task, slot.free_name(), start=time.time(), began=time.monotonic())
         slot.running[task.ids[0]] = sent
-        if self.timeout is not None:
-            self._next_deadline = min(self._next_deadline, sent.began + self.timeout)
-        message = (messages.plain_task(task), self.skip, sent.name, self._rank)
+        if self._timeout is not None:
+            self._next_deadline = min(self._next_deadline, sent.began + self._timeout)
+        message = (messages.plain_task(task), self._skip, sent.name, self._rank)
         with contextlib.suppress(OSError):  # if it has died, `collect` will hear of it
             slot.process.connection.send_bytes(pickle.dumps(message))
 
@@ -276,7 +264,7 @@ class _Pool(Dispatcher):
         left = sent.task.part(len(finished))
         if not left.ids:
             return outcomes
-        piece = crashes.crash(self._objective, left.points[:1], how, skip=self.skip)
+        piece = crashes.crash(self._objective, left.points[:1], how, skip=self._skip)
         if piece.error is None and len(left.ids) > 1:
             self._waiting.appendleft(left.part(1))
             left = left.part(0, 1)
@@ -285,16 +273,16 @@ class _Pool(Dispatcher):
     def _kill_late(self, now: float) -> list[Outcome]:
         outcomes = []
         self._next_deadline = math.inf
-        if self.timeout is None:
+        if self._timeout is None:
             return []
         for slot in self._slots:
             for sent in list(slot.running.values()):
-                if now < sent.began + self.timeout:
-                    self._next_deadline = min(self._next_deadline, sent.began + self.timeout)
+                if now < sent.began + self._timeout:
+                    self._next_deadline = min(self._next_deadline, sent.began + self._timeout)
                     continue
-                points, skip = sent.task.points, self.skip
+                points, skip = sent.task.points, self._skip
                 piece = crashes.hang(
-                    self._objective, points, self.timeout, skip=skip, rank=self._rank
+                    self._objective, points, self._timeout, skip=skip, rank=self._rank
                 )
                 outcomes.append(_outcome(sent, sent.task, piece))
                 self._stop_process(slot)

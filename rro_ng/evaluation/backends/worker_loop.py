@@ -5,7 +5,6 @@ import faulthandler
 import mmap
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
@@ -26,7 +25,7 @@ _SIGNAL_GRACE_SECONDS = 2.0
 
 def pack(objective: Objective) -> bytes:
     """Raises `InputError` if the objective cannot be pickled."""
-    return pickle.dumps(multiprocessing_compat.authentication_key()) + processes.pickled(objective)
+    return processes.pickled(objective, multiprocessing_compat.dump)
 
 
 def serve_pickled(
@@ -40,8 +39,7 @@ def serve_pickled(
     connection = Connection(channel)
     try:
         with mmap.mmap(payload, 0, access=mmap.ACCESS_READ) as pickled:
-            multiprocessing_compat.inherit(pickle.load(pickled), tracker)
-            objective = pickle.load(pickled)
+            objective = multiprocessing_compat.load(pickled, tracker)
     except BaseException:
         connection.send_bytes(pickle.dumps(traceback.format_exc()))
         return
@@ -53,8 +51,7 @@ def serve(
 ) -> None:
     """Send "" to say that all is ready, then an outcome for each task, until the parent goes."""
     signalled = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: signalled.set())
+    processes.survive_interrupts(signalled.set)
     sending = threading.Lock()
 
     def evaluate(task: Task, skip: bool, name: str, rank: int | None) -> None:

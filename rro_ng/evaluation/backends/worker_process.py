@@ -12,7 +12,7 @@ import warnings
 from multiprocessing.connection import Connection
 from typing import IO
 
-from .. import processes, supervisor
+from .. import orphans, processes
 from ..launcher import launcher_free_environment, launcher_hidden
 from ..objective import Objective
 from . import multiprocessing_compat, worker_loop
@@ -20,6 +20,8 @@ from .tally import Tally
 
 #: A process that is stuck in the kernel cannot be killed, and must not hold up the run.
 _LONGEST_JOIN_SECONDS = 10.0
+#: The time between two looks at a process that has been told to end.
+_POLL_SECONDS = 0.002
 
 
 class WorkerProcess:
@@ -33,11 +35,19 @@ class WorkerProcess:
     """
 
     def __init__(
-        self, objective: Objective, payload: IO[bytes] | None, *, threads: int, share: int
+        self,
+        objective: Objective,
+        payload: IO[bytes] | None,
+        watcher: orphans.Watcher,
+        *,
+        threads: int,
+        share: int,
     ) -> None:
         self.is_ready = False
         self._spawned: subprocess.Popen[bytes] | None = None
         ours, theirs = socket.socketpair()
+        for end in (ours, theirs):
+            end.setblocking(True)  # whatever default timeout the user has set for sockets
         self.connection = Connection(ours.detach())
         shared = tempfile.TemporaryFile()  # noqa: SIM115 (the tally closes it)
         self.tally = Tally(shared)
@@ -52,10 +62,12 @@ class WorkerProcess:
                     "tracker": multiprocessing_compat.tracker_descriptor(),
                 }
                 self._supervisor = self._spawn(descriptors, threads, share)
+        self._watcher = watcher
+        watcher.add_worker(self._supervisor)
 
     def kill(self) -> None:
         """Begin to end it, with all that it started."""
-        supervisor.tell_to_stop(self._supervisor)
+        orphans.stop_worker(self._supervisor)
 
     def join(self) -> str:
         """Wait until all of it is gone, and say how the worker ended."""
@@ -64,11 +76,12 @@ class WorkerProcess:
         deadline = time.monotonic() + _LONGEST_JOIN_SECONDS
         status = self._status()
         while status is None and time.monotonic() < deadline:
-            time.sleep(0.002)
+            time.sleep(_POLL_SECONDS)
             status = self._status()
+        self._watcher.ended(self._supervisor)
         if status is None:
             return "stopped answering"
-        number = -status if status < 0 else status - supervisor.SIGNALLED
+        number = -status if status < 0 else status - orphans.SIGNALLED
         if number not in set(signal.Signals):
             return f"exited with status {status}"
         hint = " (out of memory?)" if number == signal.SIGKILL else ""
@@ -85,13 +98,12 @@ class WorkerProcess:
 
     def _spawn(self, descriptors: dict[str, int | None], threads: int, share: int) -> int:
         order = {
-            "parent": os.getpid(),
             "path": [str(entry) for entry in sys.path],
             "argv": [str(word) for word in sys.argv],
             "serve": {**descriptors, "threads": threads, "share": share},
         }
         self._spawned = subprocess.Popen(
-            [sys.executable, supervisor.__file__, json.dumps(order)],
+            [sys.executable, orphans.__file__, "supervise", json.dumps(order)],
             stdin=subprocess.DEVNULL,
             pass_fds=[number for number in descriptors.values() if number is not None],
             env=processes.thread_limits(share) | launcher_free_environment(),
@@ -105,12 +117,11 @@ class WorkerProcess:
             with launcher_hidden():
                 worker_loop.serve(objective, connection, self.tally, threads=threads, share=share)
 
-        parent = os.getpid()
         worker_loop.flush_output()  # or the child would print it again
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # BLAS and MPI have threads
             forked = os.fork()
             if not forked:
                 self.connection.close()
-                supervisor.watch(parent, work)
+                orphans.supervise(work)
         return forked

@@ -16,7 +16,7 @@ from rro_ng.errors import Terminated
 
 from ..launcher import launcher_free_environment
 from ..objective import is_abandoned
-from .groups import WATCHER, end_groups, signal_group
+from ..orphans import WATCHER, end_groups, signal_group
 from .output import Transcript
 from .template import STDERR, STDOUT
 
