@@ -17,7 +17,7 @@ LAYERS = [
     {""},  # rro_ng/__init__.py
     {"adapters"},
 ]
-FRAMEWORKS = {"nevergrad", "mpi4py", "optuna", "dask", "distributed", "click"}
+FRAMEWORKS = {"nevergrad", "mpi4py", "optuna", "gest_api", "dask", "distributed", "click"}
 SECTIONS = ("Args:", "Attributes:", "Raises:", "Returns:")
 
 
