@@ -116,11 +116,12 @@ def test_timings_are_never_taken_from_another_machine(timed, owner, name, tmp_pa
     assert reproduce(tmp_path, "newer", timed=timed)[0] == marks
 
 
-def test_which_studies_take_the_first_releases_runs():
-    """The ants and Halsema's ravens have changed since, and Flores' study is timed."""
+def test_which_studies_take_an_earlier_releases_runs():
+    """The ants and Halsema's ravens changed after 0.1.0, and Flores' study is timed."""
     timings = flores.experiment(2, measure=None)
     studies = [timings, *(paper.EXPERIMENT for paper in (ants, brabazon, halsema, penguins))]
-    assert [study.name for study in studies if study.same_in] == ["brabazon", "penguins"]
+    assert [study.name for study in studies if "0.1.0" in study.same_in] == ["brabazon", "penguins"]
+    assert [study.name for study in studies if "0.2.0" not in study.same_in] == ["flores"]
     assert [study.name for study in studies if study.timed] == ["flores"]
 
 

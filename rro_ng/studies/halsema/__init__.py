@@ -37,4 +37,5 @@ EXPERIMENT = Experiment(
     cells=cells,
     measure=measure,
     conclude=conclude,
+    same_in=("0.2.0",),
 )

@@ -56,5 +56,5 @@ EXPERIMENT = Experiment(
     cells=cells,
     measure=measure,
     conclude=conclude,
-    same_in=("0.1.0",),
+    same_in=("0.1.0", "0.2.0"),
 )
