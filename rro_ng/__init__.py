@@ -14,6 +14,7 @@ from .evaluation.programs.program import Program
 from .optimizer import Optimizer
 from .registry import algorithm_names, create
 from .spaces import incumbent as _incumbent
+from .storage import migrations as _migrations  # noqa: F401 (the import registers them)
 
 __all__ = [
     "AnyOrder",

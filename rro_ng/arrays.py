@@ -1,5 +1,7 @@
 """Array types, and the limit on how large a batch may be."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,9 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 MAX_BATCH_BYTES = 2 * 1024**3
+
+#: The relative rounding error of a double.
+EPS = float(np.finfo(float).eps)
 
 
 def warm_heap(rows: int, columns: int) -> None:
@@ -29,3 +34,8 @@ def check_size(rows: int, columns: int, remedy: str) -> None:
             f"a batch of {rows:,} x {columns:,} numbers would take "
             f"{8 * rows * columns // 1024**2:,} MiB, and the limit is 2 GiB: {remedy}"
         )
+
+
+def half_difference(values: Any, reference: Any) -> Any:
+    """Half of `values - reference`. The whole could overflow, as values may span all doubles."""
+    return values / 2 - reference / 2

@@ -20,6 +20,7 @@ from .optimizer import Optimizer
 from .parameters import Parameters
 from .spaces import Space
 from .spaces.box import Box
+from .spaces.goals import Goal
 
 
 class Entry(NamedTuple):
@@ -124,6 +125,7 @@ def create(
     constraints: int = 0,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
+    goal: Goal | None = None,
     **params: Any,
 ) -> Optimizer[Any]:
     """Make an algorithm's ask/tell state machine.
@@ -141,6 +143,7 @@ def create(
         constraints: How many constraint values `tell` takes for each point.
         integrality: Which coordinates are whole numbers, as in scipy.
         noisy: Whether one point can give different values. See `Optimizer.recommend`.
+        goal: For drivers and adapters: residuals or several objectives in place of one value.
         **params: Changes to the algorithm's parameters (docs/methods/algorithms.md).
 
     Raises:
@@ -165,6 +168,7 @@ def create(
         constraints=constraints,
         space=space,
         noisy=noisy,
+        goal=goal,
     )
 
 

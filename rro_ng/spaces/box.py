@@ -61,6 +61,10 @@ class Box(Stateful):
     def holds(self, point: Floats) -> bool:
         return bool((self.low <= point).all() and (point <= self.high).all())
 
+    def inward(self, point: Floats) -> Floats:
+        """`(D,)`, the sign that leads away from the nearer wall on each axis."""
+        return np.where(point - self.low < self.high - point, 1.0, -1.0)
+
     def uniform(self, rng: np.random.Generator, count: int) -> Floats:
         """`(count, D)` points, uniform in the box."""
         points = rng.random((count, self.dimension))

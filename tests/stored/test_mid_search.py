@@ -210,7 +210,10 @@ def test_the_learnt_distribution_is_kept(name, tmp_path):
         settings = {"parameters": params, "box": Box.of(KINKED_BOX), "interval": 60, "rng": None}
         stored = Checkpoint(file, algorithm="AdaptiveRRO", **settings)
         machine = stored.load().optimizer
-    strategy, width = machine._scheduler.strategy, machine._scale
+    (strategy,) = (
+        run.solver for name, run in machine._scheduler.running.items() if "strat" in name
+    )
+    width = machine.context.units
     steps = (strategy.sample(np.eye(6)) - strategy.mean) * width
     assert strategy.mean * width == pytest.approx(fact["distribution"]["mean"], rel=1e-12)
     assert steps.T @ steps == pytest.approx(np.array(fact["distribution"]["covariance"]), rel=1e-9)

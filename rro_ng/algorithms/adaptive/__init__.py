@@ -1,5 +1,5 @@
-"""AdaptiveRRO: a portfolio of population methods and local searches (docs/methods/adaptive.md)."""
+"""AdaptiveRRO: a portfolio of solvers that share one archive (docs/methods/adaptive-method.md)."""
 
-from .machine import AdaptiveRavens
+from .optimizer import AdaptiveRavens
 
 __all__ = ["AdaptiveRavens"]

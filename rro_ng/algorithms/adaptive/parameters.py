@@ -31,7 +31,3 @@ class AdaptiveParameters(Parameters):
     gradient_flights: bool = setting(True, checks.flag)
     axis_flights: bool = setting(True, checks.flag)
     difference_flights: bool = setting(True, checks.flag)
-
-    def _upgrade(self, version: int) -> None:
-        super()._upgrade(version)
-        vars(self).setdefault("difference_flights", True)

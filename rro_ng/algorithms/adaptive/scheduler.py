@@ -1,294 +1,216 @@
-"""Which component gets a free worker, and which component a result goes back to."""
+"""Which solver gets a free worker, and which solver a result goes back to."""
 
 import math
 
 import numpy as np
 
 from rro_ng.arrays import Floats
+from rro_ng.models.lag import Lag
 from rro_ng.state import Stateful
 
-from .accounts import Accounts, family_of
-from .component import Component, Feedback, Plan
-from .descent.quasi_newton import QuasiNewton
-from .differential.population import DifferentialEvolution
-from .errands import Errands, is_new_record
-from .evolution.strategy import EvolutionStrategy, default_population
-from .knowledge import Knowledge
-from .parameters import AdaptiveParameters
-from .restarts import Restarts
-from .scouting import Scouting
-from .seats import NOBODY, Proposal, Seat
+from .budget import BudgetShares
+from .context import SearchContext
+from .portfolios import PORTFOLIOS
+from .portfolios.table import FOLLOW_UP, OUTSIDE, Ending, Phase, Row
+from .solver_run import Proposal, SolverRun
+from .solvers.base import Feedback, Status
 
-#: A component stops waiting once its points have been out this many times as long as is usual.
-#: The scouts wait longer, since their test needs every result and is made only once.
-_PATIENCE, _SCOUTS_PATIENCE = 2.0, 8.0
-#: Differential evolution takes in the record once it has lived this share of its life.
-_ADOPTS_AT = 0.7
-#: If it will outlive the budget, a descent polishes its result at this share of its life.
-_FINISHES_AT = 0.8
-#: It counts as outliving the budget if it is to spend this share of what it can afford.
-_LAST_SHARE = 0.9
-#: With more evaluations than this for each dimension, and more than these dimensions, a
-#: short-lived population would only delay the searches that give the final result.
-_AMPLE_BUDGET, _FEW_DIMENSIONS = 1400, 3
-
-_POPULATIONS = ("strategies", "differential")
+#: A result is new if it is lower by more than this share, which rounding cannot explain.
+_LEAST_GAIN = 1e-11
 
 
 class Scheduler(Stateful):
-    """Runs a population beside an errand and a descent, and with many workers all it has.
+    """Runs the rows of a portfolio, with at most one solver for each row at a time.
 
-    A free worker goes to the family that is furthest below its share and has a use for it. The
-    populations always have one.
+    A free worker goes to the row that is furthest below its share and has a use for it. If none
+    has, it gets a random point.
 
     Attributes:
         clock: The count of results from workers.
-        workers: How many points are evaluated at once.
-        left: The evaluations that are left to plan for.
+        phase: None until the first point is asked for.
+        running: The solvers by the names of their rows.
+        queue: The rows that are to run once, as soon as their slots are free.
     """
 
-    def __init__(
-        self, params: AdaptiveParameters, *, knowledge: Knowledge, starts: Floats, has_start: bool
-    ) -> None:
+    def __init__(self, portfolio: str, context: SearchContext) -> None:
+        self.context = context
         self.clock = 0
-        self.workers = 1
-        self.left = math.inf
-        self.accounts = Accounts()
-        self.restarts = Restarts(params, knowledge=knowledge)
-        descends = params.gradient_flights and not knowledge.discrete.all()
-        self.errands = Errands(params, has_start=has_start, descends=descends)
-        self._families = ["errands", "strategies"]
-        if params.difference_flights:
-            self._families.append("differential")
-        if descends and params.restarts:
-            self._families.append("descents")
-        self._is_opening = params.difference_flights  # until the first population has ended
-        n = len(knowledge.point)
-        self._many_workers = n + default_population(n)
-        self._seats: list[Seat] = []
-        self._seated = 0
-        if len(starts):
-            window = knowledge.window(knowledge.scales)
-            self.seat(Scouting("scouting", knowledge.limits, starts=starts, window=window))
+        self.phase: Phase | None = None
+        self.running: dict[str, SolverRun] = {}
+        self.queue: list[str] = []
+        rows = [row for row in PORTFOLIOS[portfolio].rows if row.needs(context)]
+        self.shares = BudgetShares({row.name: row.share for row in rows})
+        self._portfolio = portfolio
+        self._phase_rows: list[str] = []  # The design or the opening lasts until these have ended.
+        self._best_ended = math.inf  # This is the best result of the solvers that have ended.
 
-    @property
-    def knowledge(self) -> Knowledge:
-        return self.restarts.knowledge
-
-    @property
-    def strategy(self) -> EvolutionStrategy | None:
-        """The running evolution strategy, if any."""
-        running = [seat.component for seat in self._seats_in("strategies")]
-        return running[0] if running and isinstance(running[0], EvolutionStrategy) else None
-
-    @property
-    def is_parallel(self) -> bool:
-        """Whether there are workers enough for a gradient and a generation at once."""
-        return self.workers >= self._many_workers
-
-    def plan_for(self, *, left: float, workers: int) -> None:
-        """Take the evaluations that are left, and how many points are evaluated at once."""
-        is_first = self.left == math.inf
-        self.left, self.workers = left, workers
-        n = len(self.knowledge.point)
-        is_ample = left > _AMPLE_BUDGET * n and n > _FEW_DIMENSIONS
-        if is_first and is_ample and self._is_opening and not self.is_parallel:
-            self.skip_opening()
-
-    def skip_opening(self) -> None:
-        """Begin with a wide strategy, and not with a short-lived differential evolution."""
-        self._is_opening = self.errands.awaits_population = False
-        self.restarts.opens_short = False
-
-    def seat(self, component: Component) -> Seat:
-        family = "scouts" if isinstance(component, Scouting) else family_of(component.kind)
-        seat = Seat(component, number=self._seated, family=family, lag=self.workers - 1)
-        self._seats.append(seat)
-        self._seated += 1
-        return seat
-
-    def propose(self, rng: np.random.Generator, limit: int | None, *, is_batch: bool) -> Proposal:
+    def propose(self, rng: np.random.Generator, limit: int | None) -> Proposal:
         """The most urgent points: at least one, and at most `limit`."""
+        context = self.context
         self._end_long_waits()
-        if self._seats and self._seats[0].family == "scouts":
-            # The first population is a random sample, so it need not wait for the scouts.
-            families = ["scouts", *(each for each in self._families if each == "differential")]
-        else:
-            families = sorted(self._open_families(), key=self._urgency)
-        for family in families:
-            for seat in self._staffed(family, rng):
-                points, tags = self._ask(seat, rng, limit, is_batch)
-                if len(points):
-                    self.accounts.charge(seat.component.kind, len(points))
-                    return seat.send(points, tags, self.clock)
-                seat.is_waiting = True
-        known = self.knowledge
-        return self.unowned(known.window(known.scales).uniform(rng, limit or 1))
+        self._update_phase()
+        candidates = self._candidates()
+        for name in sorted(candidates, key=self._urgency):
+            run = self.running.get(name) or self._start(name, rng, candidates)
+            if run is None:
+                continue
+            points, tags = run.solver.ask(context, rng, limit)
+            run.is_waiting = not len(points)
+            if len(points):
+                self._charge(name, run, len(points))
+                return Proposal(points, tags, name, run.number, run.solver.round, self.clock)
+        points = context.window(context.scales).uniform(rng, limit or 1)
+        return Proposal.outside(points, sent_at=self.clock)
 
-    def unowned(self, points: Floats) -> Proposal:
-        tags = np.arange(len(points))
-        return Proposal(points, tags, owner=NOBODY, round=0, sent_at=self.clock)
-
-    def deliver(self, proposal: Proposal, values: Floats, outputs: Floats | None = None) -> None:
-        """Hand results to their component. Call `advance` once all that have come are delivered."""
-        known, seat = self.knowledge, self._seat_of(proposal)
-        record = known.value
-        known.note(proposal.points, values)
-        if not self.restarts.differential_runs and (seat is None or seat.family == "scouts"):
-            known.keep_as_seeds(proposal.points, values)
-        if seat is None:
-            if (strategy := self.strategy) is not None:
-                strategy.adopt(proposal.points, values)
+    def deliver(self, proposal: Proposal, outputs: Floats, values: Floats) -> None:
+        """Hand results to their solver. Call `advance` once all that have come are delivered."""
+        context, run = self.context, self._run_of(proposal)
+        best = context.archive.best_value
+        if run is None:
+            if values.min() <= best and self._is_new(best):
+                self._follow_up(OUTSIDE, best, "stalled")
             return
-        if is_new_record(known.value, record):
-            self.accounts.credit_record(seat.component.kind)
-        seat.out = max(0, seat.out - len(values))
-        seat.has_news = True
-        if outputs is None:
-            values = known.without_penalty(values)
-        feedback = Feedback(proposal.round, proposal.tags, proposal.points, values, outputs)
-        seat.component.tell(feedback)
+        penalty = context.archive.penalty
+        if penalty < math.inf and outputs.shape[1] == 1 and not context.noisy:
+            values = np.where(values == penalty, np.inf, values)
+            outputs = values[:, None]
+        run.has_news = True
+        run.solver.tell(Feedback(proposal.round, proposal.tags, proposal.points, values, outputs))
+        if run.solver.value <= best and self._is_new(best):
+            context.leader = proposal.name
+            if run.slot != FOLLOW_UP:
+                self.shares.finder = proposal.name
 
     def note_arrival(self, proposal: Proposal) -> None:
         """A worker has returned one point, on its own."""
-        if (seat := self._seat_of(proposal)) is not None:
-            seat.note_lag(self.clock - proposal.sent_at)
+        if (run := self._run_of(proposal)) is not None:
+            run.lag.observe(self.clock - proposal.sent_at)
         self.clock += 1
+
+    def note_loss(self, proposal: Proposal) -> None:
+        """The result of this one point will never come."""
+        if (run := self._run_of(proposal)) is not None:
+            run.solver.pending -= 1
+            if run.solver.pending <= 0:
+                run.give_up()
 
     def give_up(self, proposal: Proposal) -> None:
         """The owner of these points is to wait for none of its own any longer."""
-        if (seat := self._seat_of(proposal)) is not None:
-            seat.give_up()
+        if (run := self._run_of(proposal)) is not None:
+            run.give_up()
 
     def advance(self) -> None:
-        """Let each component with news move on, and follow up those that have ended."""
-        known = self.knowledge
-        for seat in list(self._seats):
-            component = seat.component
-            if seat.has_news and not component.done:
-                seat.has_news = False
-                if isinstance(component, DifferentialEvolution):
-                    self._tend(component)
-                component.advance(known.value)
-            if component.done:
-                self._seats.remove(seat)
-                self.errands.after(component, known)
-                if component.kind == "drop" and isinstance(component, QuasiNewton):
-                    self.accounts.judge_drop(component.came_near(known.value))
-                if seat.family == "differential":
-                    self._is_opening = self.accounts.favours_differential = False
+        """Let each solver with news move on, and follow up those that have ended."""
+        for name, run in list(self.running.items()):
+            solver = run.solver
+            if run.has_news and not solver.done:
+                run.has_news = False
+                solver.advance(self.context)
+            if solver.done:
+                del self.running[name]
+                self._follow_up(name, solver.value, solver.status)
 
-    def _open_families(self) -> list[str]:
-        """With few workers the populations run one after another, so that each ends sooner."""
-        if self.is_parallel or "differential" not in self._families:
-            return self._families
-        if self._is_opening:
-            return ["errands", "differential"]
-        strategy = self.strategy
-        if self._seats_in("differential"):
-            due = "differential"
-        elif strategy is None or strategy.pace.is_crawling:  # which must let the other have a turn
-            due = min(_POPULATIONS, key=self._urgency)
-        elif strategy.value <= self.knowledge.value or self._opens_with(strategy):
-            return ["errands", "strategies"]  # nothing is to hold it up
-        else:
-            due = "strategies"
-        return [each for each in self._families if each == due or each not in _POPULATIONS]
+    def add(self, row: Row, run: SolverRun) -> None:
+        """Take a solver that has been started for a row."""
+        self.running[row.name] = run
+        self.context.runs[row.name] = run.number + 1
 
-    def _opens_with(self, strategy: EvolutionStrategy) -> bool:
-        """Whether it is the first wide strategy, and no population went before it."""
-        is_first = strategy.kind == "wide" and self.restarts.wide_runs == 1
-        return is_first and not self.restarts.opens_short
+    @property
+    def _rows(self) -> list[Row]:
+        return [row for row in PORTFOLIOS[self._portfolio].rows if row.name in self.shares.usage]
 
-    def _tend(self, population: DifferentialEvolution) -> None:
-        """Fit its life to the budget, and toward its end join it with the other searches."""
-        known = self.knowledge
-        affordable = population.evaluations + self._left_for("differential")
-        population.lifetime = max(1, min(population.planned_lifetime, affordable))
-        if population.progress > _ADOPTS_AT:
-            population.adopt(known.point, known.value)
-        is_last = population.planned_lifetime > _LAST_SHARE * affordable
-        is_finishing = is_last and population.progress >= _FINISHES_AT
-        leads = population.value <= known.value
-        is_only_search = is_last and self._is_opening
-        self.accounts.favours_differential = is_only_search and leads and not is_finishing
-        if is_finishing and leads and self.errands.finish():
-            for seat in self._seats_in("errands"):  # it is behind, and in the way
-                seat.component.done = True
+    def _update_phase(self) -> None:
+        if self.phase is None:
+            self._enter("design")
+        if self.phase == "design" and self._is_phase_over():
+            self._enter("opening")
+        if self.phase == "opening" and self._is_phase_over():
+            self._enter("main")
+        is_ending = self.context.left < PORTFOLIOS[self._portfolio].final_evaluations(self.context)
+        if is_ending and self.phase in ("opening", "main"):
+            self._enter("final")
+            self.shares.reset()  # Rows that have not run yet are not to catch up now.
+        elif not is_ending and self.phase == "final":  # The budget has been raised.
+            self._enter("main")
 
-    def _urgency(self, family: str) -> float:
-        """Lower goes first. An errand that has yet to start is always due."""
-        if family == "errands" and self.errands.queue and not self._seats_in(family):
-            return -math.inf
-        return self.accounts.urgency(family)
+    def _enter(self, phase: Phase) -> None:
+        self.phase = phase
+        rows = [] if phase == "main" else self._rows
+        self._phase_rows = [row.name for row in rows if getattr(row, phase)(self.context)]
+        self.queue += [name for name in self._phase_rows if name not in self.queue]
 
-    def _staffed(self, family: str, rng: np.random.Generator) -> list[Seat]:
-        """The family's seats, after starting a component if there is room for it."""
-        seats = self._seats_in(family)
-        if family == "errands":
-            if not seats and self.errands.queue and math.isfinite(self.knowledge.value):
-                seats.append(self._start_errand(rng))
-        elif family != "scouts" and len(seats) < self._seats_for(family):
-            left = self._left_for(family) if family == "differential" else self.left
-            seats.append(self.seat(self.restarts.start(self.accounts.next_kind(family), rng, left)))
-        return seats
-
-    def _start_errand(self, rng: np.random.Generator) -> Seat:
-        kind = self.errands.queue.pop(0)
-        head_start = self.errands.head_start(
-            kind, self.knowledge, budget=max(self.left, self.clock), workers=self.workers
+    def _is_phase_over(self) -> bool:
+        return not any(
+            name in self.queue or (name in self.running and not self.running[name].solver.is_slow)
+            for name in self._phase_rows
         )
-        rivals = [family for family in self._open_families() if family in _POPULATIONS]
-        self.accounts.open_errand(head_start, rivals)
-        return self.seat(self.restarts.start(kind, rng, self.left))
 
-    def _ask(self, seat: Seat, rng: np.random.Generator, limit: int | None, is_batch: bool) -> Plan:
-        component, room = seat.component, self._room_for(seat, is_batch)
-        if seat.family in _POPULATIONS:
-            if is_batch and limit is not None:
-                takes_turns = self.is_parallel and seat.out < room
-                limit = room = min(limit, room) if takes_turns else limit
-            return component.ask(rng, room, limit)
-        points, tags = component.ask(rng, room, limit)
-        return (points, tags) if len(points) or is_batch else component.hedge(rng, room)
+    def _candidates(self) -> list[str]:
+        """The rows that are running or may start: first those of the queue, then by the table."""
+        names = list(dict.fromkeys([*self.queue, *self.running]))
+        if self.phase in ("main", "final"):
+            taken = () if self.context.is_parallel else self._taken_slots()
+            rows = [row for row in self._rows if row.slot not in taken and row.name not in names]
+            names += [row.name for row in rows if row.main(self.context)]
+        return names
 
-    def _room_for(self, seat: Seat, is_batch: bool) -> int:
-        """About how many workers a component has."""
-        if seat.family in _POPULATIONS:
-            if is_batch:
-                return math.ceil(self.workers * self._fraction(seat.family))
-            return min(self.workers, seat.out + 1)
-        if seat.family == "descents":
-            return max(1, self.workers // (2 * self._seats_for("descents")))
-        return self.workers // 2 if self.is_parallel else self.workers
+    def _taken_slots(self) -> list[str]:
+        return [run.slot for run in self.running.values() if not run.solver.is_slow]
 
-    def _seats_for(self, family: str) -> int:
-        if family != "descents" or not self.is_parallel:
-            return 1
-        n = len(self.knowledge.point)
-        return max(1, int(self.workers * self._fraction(family) / (n + 4)))
+    def _urgency(self, name: str) -> float:
+        """Lower goes first."""
+        run = self.running.get(name)
+        goes_first = name in self.queue if run is None else run.head_start > 0
+        return -math.inf if goes_first else self.shares.usage[name]
 
-    def _left_for(self, family: str) -> float:
-        return self.left * self._fraction(family)
+    def _start(self, name: str, rng: np.random.Generator, others: list[str]) -> SolverRun | None:
+        """A new solver for a row, or None if that has to stay in the queue."""
+        context, row = self.context, PORTFOLIOS[self._portfolio].row(name)
+        if name in self.queue:
+            has_incumbent = self.phase != "design" and context.archive.best_value < math.inf
+            if row.slot in self._taken_slots() or (row.slot == FOLLOW_UP and not has_incumbent):
+                return None
+            self.shares.join(name, [other for other in others if other not in self.queue])
+            self.queue.remove(name)
+        run = SolverRun(
+            row.start(context, rng),
+            slot=row.slot,
+            number=context.runs.get(name, 0),
+            head_start=row.head_start(context) if row.head_start else 0.0,
+            lag=Lag(context.workers - 1),
+        )
+        self.add(row, run)
+        return run
 
-    def _fraction(self, family: str) -> float:
-        """The family's part of what the errands leave."""
-        shares = [self.accounts.share(each) for each in self._open_families() if each != "errands"]
-        return min(1.0, self.accounts.share(family) / sum(shares))
+    def _charge(self, name: str, run: SolverRun, evaluations: int) -> None:
+        run.last_sent_at = self.clock
+        if run.head_start > 0:
+            run.head_start -= evaluations
+            return
+        holds = run.solver.value <= self.context.archive.best_value and not run.solver.is_slow
+        self.shares.charge(name, evaluations, holds_incumbent=holds)
+
+    def _follow_up(self, name: str, value: float, status: Status) -> None:
+        """Queue the rows that the table starts after such an end."""
+        is_best = value <= self.context.archive.best_value
+        ending = Ending(name, status, is_new=self._is_new(value), is_best=is_best)
+        self._best_ended = min(self._best_ended, value)
+        for row in self._rows:
+            if row.after and row.name not in self.queue and row.after(self.context, ending):
+                self.queue.append(row.name)
+
+    def _is_new(self, value: float) -> bool:
+        return self._best_ended - value > _LEAST_GAIN * abs(value)
 
     def _end_long_waits(self) -> None:
-        for seat in self._seats:
-            if seat.family == "scouts":
-                longest = _SCOUTS_PATIENCE * self.workers
-            else:
-                longest = _PATIENCE * (seat.lag + 1)
-            if seat.is_overdue(self.clock, longest):
-                seat.give_up()
-        if any(seat.has_news or seat.component.done for seat in self._seats):
+        has_news = False
+        for run in self.running.values():
+            if run.is_overdue(self.clock):
+                run.give_up()
+            has_news |= run.has_news or run.solver.done
+        if has_news:
             self.advance()
 
-    def _seats_in(self, family: str) -> list[Seat]:
-        return [seat for seat in self._seats if seat.family == family]
-
-    def _seat_of(self, proposal: Proposal) -> Seat | None:
-        return next((seat for seat in self._seats if seat.number == proposal.owner), None)
+    def _run_of(self, proposal: Proposal) -> SolverRun | None:
+        run = self.running.get(proposal.name)
+        return run if run is not None and run.number == proposal.number else None

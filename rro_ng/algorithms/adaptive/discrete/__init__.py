@@ -1,1 +1,0 @@
-"""The search along integers and choices."""

@@ -1,0 +1,28 @@
+"""The portfolios: tables that say which solvers run, when, and with what share."""
+
+from rro_ng.spaces.goals import Goal
+from rro_ng.spaces.lattice import Lattice
+
+from .constrained import CONSTRAINED
+from .integer import INTEGER, is_mostly_integers
+from .noisy import NOISY
+from .plain import PLAIN
+from .table import Portfolio
+
+PORTFOLIOS: dict[str, Portfolio] = {
+    "plain": PLAIN,
+    "constrained": CONSTRAINED,
+    "integer": INTEGER,
+    "noisy": NOISY,
+}
+
+
+def portfolio_for(goal: Goal, constraints: int, noisy: bool, lattice: Lattice | None) -> str:
+    """The name of the portfolio for a problem."""
+    if goal.name in PORTFOLIOS:
+        return goal.name
+    if noisy:
+        return "noisy"
+    if constraints:
+        return "constrained"
+    return "integer" if lattice is not None and is_mostly_integers(lattice) else "plain"
