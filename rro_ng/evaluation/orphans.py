@@ -102,8 +102,10 @@ class Watcher:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in a new process of loky's talks to the same watcher, until it `forget`s it."""
+        from multiprocessing.reduction import DupFd
+
         self._channel = self._channel or self._start()
-        return Watcher, (self._channel,)
+        return _inherited_watcher, (DupFd(self._channel.fileno()),)
 
     def starting(self, folder: str) -> None:
         """Announce a program before it has a pid, so that no moment is left uncovered."""
@@ -162,6 +164,10 @@ class Watcher:
         return ours
 
 
+def _inherited_watcher(descriptor: Any) -> Watcher:
+    return Watcher(socket.socket(fileno=descriptor.detach()))
+
+
 def _forget_watchers() -> None:
     for watcher in _WATCHERS:
         watcher.forget()
@@ -186,7 +192,7 @@ def _watch() -> None:
         running[key] = (state, pid)
         if state == "ended":
             del running[key]
-    leaders = []
+    leaders: list[int] = []
     for key, (state, pid) in running.items():
         if state == "worker":
             stop_worker(pid)

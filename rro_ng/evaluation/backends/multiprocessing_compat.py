@@ -30,9 +30,9 @@ def dump(objective: object) -> bytes:
         """Notes the script's functions and classes that it meets."""
 
         def reducer_override(self, item: Any) -> Any:
-            is_named = isinstance(item, type | types.FunctionType)
-            if is_named and vars(script).get(item.__name__) is item:
-                used[item.__name__] = item
+            name = item.__name__ if isinstance(item, type | types.FunctionType) else None
+            if name is not None and vars(script).get(name) is item:
+                used[name] = item
             return super().reducer_override(item)
 
     settings = {

@@ -11,6 +11,8 @@ import psutil
 import pytest
 from helpers import CLI, finish, mpiexec, run, script, start, wait_until
 
+pytestmark = pytest.mark.slow
+
 HEAD = """
         import csv, ctypes
         from mpi4py import MPI
@@ -19,6 +21,13 @@ HEAD = """
         rank = world.rank
         def rows(path):
             return list(csv.DictReader(open(path)))"""
+
+COMMAND = """
+        from rro_ng.adapters.cli import main
+        try:
+            main({})
+        except SystemExit as end:
+            assert end.code == 0"""
 
 
 def job(ranks, folder, source):
@@ -47,7 +56,7 @@ def assert_no_process_is_left_in(folder):
     assert not left
 
 
-def test_no_rank_waits_for_a_slow_one_not_even_for_the_root(tmp_path):
+def test_no_rank_waits_for_a_slow_one_not_even_for_the_root(on_ranks):
     """The slow rank's one evaluation ends only after the others have done all the rest."""
     source = """
         for slow in (0, 1):
@@ -70,10 +79,10 @@ def test_no_rank_waits_for_a_slow_one_not_even_for_the_root(tmp_path):
                 assert sum(counts) == 60 and counts[slow] == 1, counts
         print("fine", flush=True)
         """
-    assert run(job(2, tmp_path, source), tmp_path, seconds=60).stdout.count("fine") == 2
+    assert on_ranks(2, source).stdout.count("fine") == 2
 
 
-def test_a_root_whose_evaluations_hold_the_gil_leaves_them_to_the_others(tmp_path):
+def test_a_root_whose_evaluations_hold_the_gil_leaves_them_to_the_others(on_ranks, tmp_path):
     source = """
         def native(x):
             ctypes.PyDLL(None).usleep(5_000 if rank else 400_000)  # PyDLL keeps the GIL
@@ -83,13 +92,13 @@ def test_a_root_whose_evaluations_hold_the_gil_leaves_them_to_the_others(tmp_pat
             if evaluate.is_root:
                 rro_ng.minimize(evaluate, BOX, "RRO", 80, 0, asynchronous=True, log="log.csv")
         """
-    run(job(3, tmp_path, source), tmp_path)
+    on_ranks(3, source)
     assert [row["worker"] for row in logged(tmp_path)].count("rank 0") in (1, 2)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_logs_arguments_constraints_integers_and_noise_give_the_bits_of_one_process(
-    ranks, tmp_path
+    ranks, on_ranks
 ):
     source = """
         from scipy.optimize import LinearConstraint
@@ -122,10 +131,31 @@ def test_logs_arguments_constraints_integers_and_noise_give_the_bits_of_one_proc
                     assert free.nfev == 30 and free.constr_violation == 0
         print("same", flush=True)
         """
-    assert run(job(ranks, tmp_path, source), tmp_path).stdout.count("same") == ranks
+    assert on_ranks(ranks, source).stdout.count("same") == ranks
 
 
-def test_what_ranks_cannot_do_is_refused_and_the_block_goes_on(tmp_path):
+def test_wide_rows_come_back_whole_in_batches_and_by_their_ids(on_ranks):
+    source = """
+        WIDE = np.arange(100_000.0)
+        points = np.arange(6.0)[:, None]
+        with MPIEvaluator(lambda x: x[0] + WIDE, outputs=len(WIDE)) as evaluate:
+            if evaluate.is_root:
+                assert np.array_equal(evaluate(points), points + WIDE)
+                for timeout in (None, 60):
+                    with evaluate.dispatcher(skip=False, timeout=timeout) as dispatcher:
+                        for number, point in enumerate(points, start=40):
+                            dispatcher.submit([number], point[None])
+                        got = {}
+                        while len(got) < 6:
+                            got |= {each.ids[0]: each for each in dispatcher.collect(1)}
+                    values = np.vstack([got[number].piece.values for number in range(40, 46)])
+                    assert np.array_equal(values, points + WIDE)
+                    print(len({each.worker for each in got.values()}))
+        """
+    assert on_ranks(2, source).stdout.split() == ["2", "2"]
+
+
+def test_what_ranks_cannot_do_is_refused_and_the_block_goes_on(on_ranks):
     source = """
         import threading
 
@@ -152,10 +182,12 @@ def test_what_ranks_cannot_do_is_refused_and_the_block_goes_on(tmp_path):
                 result = rro_ng.minimize(evaluate, BOX, "RRO", 40, 0, on_error="skip", log="l")
                 print(result.fun == bowl(result.x) and result.nfail > 0)
         """
-    assert run(job(2, tmp_path, source), tmp_path).stdout.split() == ["True"] * 6
+    assert on_ranks(2, source).stdout.split() == ["True"] * 6
 
 
-def test_with_a_timeout_a_crash_or_a_hang_costs_one_point_and_nothing_is_pickled(tmp_path):
+def test_with_a_timeout_a_crash_or_a_hang_costs_one_point_and_nothing_is_pickled(
+    on_ranks, tmp_path
+):
     source = """
         import subprocess, threading
         lock = threading.Lock()
@@ -185,7 +217,7 @@ def test_with_a_timeout_a_crash_or_a_hang_costs_one_point_and_nothing_is_pickled
                 except rro_ng.WorkerLost as error:
                     print("SIGSEGV at the point [" in str(error))
         """
-    assert run(job(2, tmp_path, source), tmp_path).stdout.split() == ["4", "True", "True"]
+    assert on_ranks(2, source).stdout.split() == ["4", "True", "True"]
     failures = [(row["worker"], row["status"]) for row in logged(tmp_path) if row["status"] != "ok"]
     expected = [(f"rank {rank}", status) for rank in (0, 1) for status in ("crashed", "timeout")]
     assert sorted(failures) == expected
@@ -219,7 +251,7 @@ def slow(x):
     ],
 )
 def test_a_stopped_job_leaves_nothing_behind_and_repeats_no_finished_evaluation(
-    how, flags, tmp_path
+    how, flags, on_ranks, tmp_path
 ):
     (tmp_path / "model.py").write_text(STUCK)
     command = [*CLI, "minimize", "model.py:slow", "--bounds=-5:5", "--dim=3", "--budget=60"]
@@ -235,7 +267,7 @@ def test_a_stopped_job_leaves_nothing_behind_and_repeats_no_finished_evaluation(
     assert_no_process_is_left_in(tmp_path)
     assert len(logged(tmp_path)) > 20
 
-    assert json.loads(run([*mpiexec(2), *command], tmp_path).stdout)["nfev"] == 60
+    assert json.loads(on_ranks(2, COMMAND.format(command[len(CLI) :])).stdout)["nfev"] == 60
     assert sorted(int(row["id"]) for row in logged(tmp_path)) == list(range(60))
     assert {row["status"] for row in logged(tmp_path)} == {"ok"}
     assert len((tmp_path / "calls").read_text().splitlines()) == 60
@@ -283,7 +315,7 @@ def test_mpi4pys_own_pool_is_an_executor_like_any_other(tmp_path):
     assert len(logged(tmp_path)) == 40 and len({row["worker"] for row in logged(tmp_path)}) == 2
 
 
-def test_a_problem_files_python_objective_may_crash_on_a_rank_with_no_timeout(tmp_path):
+def test_a_problem_files_python_objective_may_crash_on_a_rank_with_no_timeout(on_ranks, tmp_path):
     (tmp_path / "model.py").write_text(
         "import os\ndef loss(a):\n    return a * a if a < 0.5 else os.abort()\n"
     )
@@ -291,12 +323,12 @@ def test_a_problem_files_python_objective_may_crash_on_a_rank_with_no_timeout(tm
         'objective = "model.py:loss"\nbudget = 12\n'
         "[parameters]\na = { low = -1, high = 1, start = 0.9 }\n"
     )
-    done = run([*mpiexec(2), *CLI, "run", "p.toml", "--out=out", "--json"], tmp_path)
+    done = on_ranks(2, COMMAND.format(["run", "p.toml", "--out=out", "--json"]))
     result = json.loads(done.stdout)
     assert result["nfev"] == 12 and result["nfail"] > 0 and result["x"]["a"] < 0.5
 
 
-def test_a_nevergrad_study_runs_asynchronously_with_constraints_and_crashes(tmp_path):
+def test_a_nevergrad_study_runs_asynchronously_with_constraints_and_crashes(on_ranks, tmp_path):
     source = """
         def model(x, kind):
             if kind == "fatal":
@@ -321,5 +353,5 @@ def test_a_nevergrad_study_runs_asynchronously_with_constraints_and_crashes(tmp_
                     assert optimizer.num_tell == budget and best.args[0][0] <= 1
                     assert best.loss == model(*best.args, **best.kwargs)[0]
         """
-    run(job(2, tmp_path, source), tmp_path)
+    on_ranks(2, source)
     assert len(list(tmp_path.glob("used-*"))) == 2

@@ -8,6 +8,8 @@ from helpers import BOX, CLI, bowl, fingerprint, finish, mpiexec, run, script, s
 
 import rro_ng
 
+pytestmark = pytest.mark.slow
+
 HEAD = """
         from mpi4py import MPI
         from rro_ng.adapters.mpi import MPIEvaluator
@@ -19,7 +21,7 @@ def job(ranks, folder, source):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_every_schedule_gives_the_bits_of_one_process_and_every_rank_works(ranks, tmp_path):
+def test_every_schedule_gives_the_bits_of_one_process_and_every_rank_works(ranks, on_ranks):
     source = """
         schedules = [{"schedule": name} for name in ("auto", "even", "dynamic")]
         for options in (*schedules, {"vectorized": True}, {"threads": 2}):
@@ -35,10 +37,10 @@ def test_every_schedule_gives_the_bits_of_one_process_and_every_rank_works(ranks
             assert sum(counts) == 761 and min(counts) > 0, counts
         print("same", flush=True)
         """
-    assert run(job(ranks, tmp_path, source), tmp_path).stdout.count("same") == ranks
+    assert on_ranks(ranks, source).stdout.count("same") == ranks
 
 
-def test_splits_sub_communicators_large_batches_and_objectives_that_use_mpi(tmp_path):
+def test_splits_sub_communicators_large_batches_and_objectives_that_use_mpi(on_ranks):
     source = """
         world = MPI.COMM_WORLD
         with MPIEvaluator(lambda x: rank, schedule="even") as evaluate:
@@ -66,10 +68,10 @@ def test_splits_sub_communicators_large_batches_and_objectives_that_use_mpi(tmp_
                 assert evaluate([[1], [2]]).tolist() == ([11, 22] if rank else [1, 2])
         print("fine", flush=True)
         """
-    assert run(job(3, tmp_path, source), tmp_path).stdout.count("fine") == 3
+    assert on_ranks(3, source).stdout.count("fine") == 3
 
 
-def test_idle_ranks_get_spare_points_and_nevergrad_batches_are_spread(tmp_path):
+def test_idle_ranks_get_spare_points_and_nevergrad_batches_are_spread(on_ranks):
     source = """
         calls = []
         with MPIEvaluator(lambda x: calls.append(1) or bowl(x), schedule="even") as evaluate:
@@ -88,7 +90,7 @@ def test_idle_ranks_get_spare_points_and_nevergrad_batches_are_spread(tmp_path):
                 optimizer = ng.optimizers.registry["AdaptiveRRO"](space, 150, num_workers=3)
                 print(minimize_in_batches(optimizer, evaluate).loss < 1e-8)
         """
-    assert run(job(3, tmp_path, source), tmp_path).stdout.strip() == "True"
+    assert on_ranks(3, source).stdout.strip() == "True"
 
 
 @pytest.mark.parametrize(
@@ -116,7 +118,7 @@ def test_a_failure_reaches_the_root_with_its_traceback_rank_and_point(
     )
 
 
-def test_failures_can_be_caught_or_skipped_and_the_block_goes_on(tmp_path):
+def test_failures_can_be_caught_or_skipped_and_the_block_goes_on(on_ranks):
     source = """
         def fussy(x):
             return bowl(x) if x[0] < 3 else sys.exit("too far")
@@ -131,7 +133,7 @@ def test_failures_can_be_caught_or_skipped_and_the_block_goes_on(tmp_path):
                 spread, alone = rro_ng.minimize(evaluate, **run), rro_ng.minimize(fussy, **run)
                 print(fingerprint(spread) == fingerprint(alone), spread.nfail == alone.nfail > 0)
         """
-    assert run(job(3, tmp_path, source), tmp_path).stdout.split() == ["True"] * 3
+    assert on_ranks(3, source).stdout.split() == ["True"] * 3
 
 
 @pytest.mark.parametrize("workers_do", ["1.0", "time.sleep(600)"])
@@ -173,7 +175,7 @@ def slow(x):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signalled_job_ends_and_resumes_exactly_on_other_ranks(number, tmp_path):
+def test_a_signalled_job_ends_and_resumes_exactly_on_other_ranks(number, on_ranks, tmp_path):
     (tmp_path / "model.py").write_text(STUCK)
     source = """
         from model import slow
@@ -191,7 +193,7 @@ def test_a_signalled_job_ends_and_resumes_exactly_on_other_ranks(number, tmp_pat
     assert finish(process, 60).returncode != 0
     assert rro_ng.minimize(bowl, BOX, "RRO", 1, 0, checkpoint=tmp_path / "c").nfev >= 30
     expected = fingerprint(rro_ng.minimize(bowl, BOX, "RRO", 900, 0))
-    assert run(job(3, tmp_path, source), tmp_path).stdout.strip() == str(expected)
+    assert on_ranks(3, source).stdout.strip() == str(expected)
 
 
 def test_ctrl_c_on_the_launcher_saves_and_releases_every_rank(tmp_path):

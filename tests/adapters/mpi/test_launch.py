@@ -12,6 +12,7 @@ from rro_ng.adapters.mpi import launch
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 PMIX = {"PMIX_RANK": "0", "PMIX_NAMESPACE": "slurm.pmix.1.0"}
 PMI2 = {"PMI_SIZE": "4", "PMI_RANK": "0", "PMI_FD": "11"}
+PORT = {"PMI_PORT": "node:4000", "PMI_ID": "0", "MPI_LOCALNRANKS": "2"}
 SHELL = STEP | {"SLURM_PTY_PORT": "40000"}
 ONE_TASK = STEP | {"SLURM_STEP_NUM_TASKS": "1"}
 
@@ -24,6 +25,10 @@ ONE_TASK = STEP | {"SLURM_STEP_NUM_TASKS": "1"}
         (STEP | PMI2, 4),
         (PMIX, 1),  # a launcher that states no size
         ({"PMIX_RANK": "2"}, 3),
+        (PORT, 2),
+        (PORT | {"MPI_LOCALNRANKS": "1"}, 1),  # the others may be on other nodes
+        (PORT | {"PMI_ID": "5"}, 6),
+        (PORT | ONE_TASK, 2),
         (SHELL, None),
         (SHELL | PMIX, None),
         (SHELL | PMI2, None),
@@ -58,12 +63,22 @@ def test_an_srun_typed_into_the_shell_starts_ranks_all_the_same(on_terminal, tmp
     assert answer.strip() == str(not on_terminal)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--sharded"]])
 def test_the_command_runs_alone_in_the_shell(flags, tmp_path):
     command = [*CLI, "minimize", "sphere", "--budget=40", "--quiet", *flags]
     assert "best value" in run(command, tmp_path, **SHELL, **PMI2).stdout
 
 
+@pytest.mark.slow
+def test_ranks_under_pmi_port_share_one_run(tmp_path):
+    launcher, *ranks = mpiexec(2)
+    command = [*CLI, "minimize", "sphere", "--budget=20", "--log=log.csv", "--quiet"]
+    assert run([launcher, "-pmi-port", *ranks, *command], tmp_path).stdout.count("best value") == 1
+    assert "rank 1" in (tmp_path / "log.csv").read_text()
+
+
+@pytest.mark.slow
 def test_mpiexec_in_the_shell_starts_ranks_whose_objectives_can_start_mpi_programs(tmp_path):
     source = """
         import subprocess

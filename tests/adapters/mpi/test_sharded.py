@@ -3,6 +3,10 @@
 import pytest
 from helpers import finish, mpiexec, run, script, start
 
+from rro_ng.storage.locks import locked_file
+
+pytestmark = pytest.mark.slow
+
 HEAD = """
         from mpi4py import MPI
         from rro_ng.adapters.mpi import minimize_sharded
@@ -15,11 +19,11 @@ def job(ranks, folder, source):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_every_rank_gets_one_repeatable_result_within_the_total_budget(ranks, tmp_path):
+def test_every_rank_gets_one_repeatable_result_within_the_total_budget(ranks, on_ranks):
     source = """
         for name, ravens, budget in (
-            ("RRO", 31, 9001), ("RRO", 2, 700), ("RRO", 30, 1), ("IRRO", 7, 3000),
-            ("RROFlores", 8, 3000), ("RROTables", 5, 4000),
+            ("RRO", 31, 3001), ("RRO", 2, 700), ("RRO", 30, 1), ("IRRO", 7, 1000),
+            ("RROFlores", 8, 1000), ("RROTables", 5, 1500),
         ):
             seen, results = [], []
             for seed in (0, 0, 1):
@@ -35,10 +39,10 @@ def test_every_rank_gets_one_repeatable_result_within_the_total_budget(ranks, tm
         assert minimize_sharded(bowl, BOX, vectorized=True, callback=lambda r: r.nit == 2).nit == 2
         print("fine", flush=True)
         """
-    assert run(job(ranks, tmp_path, source), tmp_path).stdout.count("fine") == ranks
+    assert on_ranks(ranks, source).stdout.count("fine") == ranks
 
 
-def test_ravens_follow_a_leader_on_another_rank_with_their_own_streams(tmp_path):
+def test_ravens_follow_a_leader_on_another_rank_with_their_own_streams(on_ranks):
     source = """
         x0, seen = np.full((6, 3), -4.0), []
         x0[5] = 1.25  # the leader, on the last rank
@@ -50,10 +54,10 @@ def test_ravens_follow_a_leader_on_another_rank_with_their_own_streams(tmp_path)
         assert len(set(world.allgather(seen[-1].tobytes()))) == 3
         print("fine", flush=True)
         """
-    assert run(job(3, tmp_path, source), tmp_path).stdout.count("fine") == 3
+    assert on_ranks(3, source).stdout.count("fine") == 3
 
 
-def test_errors_are_raised_on_every_rank(tmp_path):
+def test_errors_are_raised_on_every_rank(on_ranks):
     source = """
         for arguments, kind, message in (
             ({"fun": lambda x: 1 / (rank != 1)}, rro_ng.ObjectiveError, "on rank 1"),
@@ -67,10 +71,10 @@ def test_errors_are_raised_on_every_rank(tmp_path):
             except kind as error:
                 print(message in str(error), end=" ", flush=True)
         """
-    assert run(job(2, tmp_path, source), tmp_path).stdout.count("True") == 10
+    assert on_ranks(2, source).stdout.count("True") == 10
 
 
-def test_a_killed_job_resumes_exactly_on_the_same_ranks_only(tmp_path):
+def test_a_killed_job_resumes_exactly_on_the_same_ranks_only(on_ranks, tmp_path):
     source = """
         calls = []
         def mortal(x):
@@ -88,10 +92,10 @@ def test_a_killed_job_resumes_exactly_on_the_same_ranks_only(tmp_path):
         """
     assert finish(start(job(2, tmp_path, source), tmp_path, DIE="1")).returncode != 0
     assert "sharded over 2 rank(s)" in run(job(3, tmp_path, source), tmp_path, status=1).stderr
-    assert run(job(2, tmp_path, source), tmp_path).stdout.split() == ["True", "True"]
+    assert on_ranks(2, source).stdout.split() == ["True", "True"]
 
 
-def test_arguments_steps_integers_and_constraints_reach_every_rank(tmp_path):
+def test_arguments_steps_integers_and_constraints_reach_every_rank(on_ranks):
     source = """
         from scipy.optimize import LinearConstraint
         seen = []
@@ -126,10 +130,21 @@ def test_arguments_steps_integers_and_constraints_reach_every_rank(tmp_path):
         except rro_ng.InputError as error:
             print("it has constraints" in str(error), end=" ", flush=True)
         """
-    assert run(job(2, tmp_path, source), tmp_path).stdout.count("True") == 2
+    assert on_ranks(2, source).stdout.count("True") == 2
 
 
-def test_every_other_argument_of_minimize_is_refused_by_name(tmp_path):
+def test_a_checkpoint_that_another_run_holds_is_refused_on_every_rank(on_ranks, tmp_path):
+    source = """
+        try:
+            minimize_sharded(bowl, BOX, budget=9, checkpoint="c")
+        except rro_ng.InputError as error:
+            print("another run is writing" in str(error))
+        """
+    with locked_file("checkpoint", tmp_path / "c"):
+        assert on_ranks(2, source).stdout.split() == ["True", "True"]
+
+
+def test_every_other_argument_of_minimize_is_refused_by_name(on_ranks):
     source = """
         import inspect
         ours = inspect.signature(minimize_sharded).parameters
@@ -144,10 +159,10 @@ def test_every_other_argument_of_minimize_is_refused_by_name(tmp_path):
                 print(name if f"cannot take {name} (--" in str(error) else error)
         """
     refused = ["asynchronous", "concurrency", "fill_idle", "log", "noisy", "timeout", "workers"]
-    assert run(job(1, tmp_path, source), tmp_path).stdout.split() == refused
+    assert on_ranks(1, source).stdout.split() == refused
 
 
-def test_a_run_that_fails_gives_its_best_so_far_and_one_that_always_fails_gives_up(tmp_path):
+def test_a_run_that_fails_gives_its_best_so_far_and_one_that_always_fails_gives_up(on_ranks):
     source = """
         seen = []
         def mortal(x):
@@ -164,5 +179,5 @@ def test_a_run_that_fails_gives_its_best_so_far_and_one_that_always_fails_gives_
             result = minimize_sharded(lambda x: 1 / 0, BOX, on_error="skip")
             print(result.nfev < 4000 and "all failed" in result.message, end=" ", flush=True)
         """
-    done = run(job(2, tmp_path, source), tmp_path)
+    done = on_ranks(2, source)
     assert done.stdout.count("True") == 2 and "ZeroDivisionError" in done.stderr

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import loky
 import numpy as np
@@ -85,6 +85,43 @@ def test_refusals(way, message):
         minimize(bowl, BOX, **way)
 
 
+class KilledWorker(Exception):
+    """Stands for Dask's."""
+
+
+class OneWorker(Executor):
+    """Runs its tasks together a moment after the first came. A point above 4 kills them all."""
+
+    def __init__(self):
+        self.running, self.lock = [], threading.Lock()
+
+    def submit(self, function, *args):
+        future = Future()
+        with self.lock:
+            if not self.running:
+                threading.Timer(0.005, self.finish).start()
+            self.running.append((future, function(*args)))
+        return future
+
+    def finish(self):
+        with self.lock:
+            running, self.running = self.running, []
+        dies = any((outcome.piece.values > 4).any() for _, outcome in running)
+        for future, outcome in running:
+            future.set_exception(KilledWorker()) if dies else future.set_result(outcome)
+
+
+@pytest.mark.parametrize("way", [{}, {"asynchronous": True}, {"vectorized": True}], ids=str)
+def test_only_the_points_that_kill_a_worker_count_as_crashed(way, tmp_path):
+    starts = np.array([[1], [4.5], [2], [3], [4.6], [4.7], [0], [-1]])
+    run = {"x0": starts, "budget": 8, "on_error": "skip", "log": tmp_path / "log.csv", **way}
+    minimize(lambda x: x[..., 0], [(-5, 5)], "RRO", **run, workers=OneWorker(), concurrency=3)
+    table = read_log(tmp_path / "log.csv")
+    expected = {number: "crashed" if x > 4 else "ok" for number, (x,) in enumerate(starts)}
+    assert dict(zip(table.ids, table.statuses, strict=True)) == expected
+
+
+@pytest.mark.slow
 def test_a_broken_pool_names_its_points():
     with loky.ProcessPoolExecutor(1) as processes:
         assert size_of(processes) == 1
@@ -92,6 +129,7 @@ def test_a_broken_pool_names_its_points():
             minimize(lambda x: os._exit(1), BOX, x0=[1, 2, 3], workers=processes, on_error="skip")
 
 
+@pytest.mark.slow
 def test_a_real_dask_cluster(tmp_path):
     import dask
     from distributed import Client, LocalCluster
@@ -120,6 +158,18 @@ def test_a_real_dask_cluster(tmp_path):
         with pytest.raises(ObjectiveError, match="ZeroDivisionError"):
             minimize(lambda x: 1 // 0, **RUN, workers=executor, asynchronous=True)
         log = tmp_path / "crash.csv"
-        alone = {"workers": executor, "concurrency": 1, "on_error": "skip", "log": log}
-        minimize(lambda x: x[0] or os._exit(1), BOX, x0=[[0, 0, 0], [1, 1, 1]], budget=2, **alone)
-        assert read_log(log).statuses == ["crashed", "ok"]
+        beside = tmp_path / "beside"
+
+        def deadly(x):
+            """The first point kills its worker while the second is under way there."""
+            if x[0] and not beside.exists():
+                beside.touch()
+                time.sleep(600)
+            while not beside.exists():
+                time.sleep(0.01)
+            return x[0] or os._exit(1)
+
+        both = {"x0": [[0, 0, 0], [1, 1, 1]], "budget": 2, "on_error": "skip", "log": log}
+        minimize(deadly, BOX, "RRO", **both, workers=executor)
+        table = read_log(log)
+        assert dict(zip(table.ids, table.statuses, strict=True)) == {0: "crashed", 1: "ok"}

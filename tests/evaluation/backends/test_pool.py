@@ -17,6 +17,8 @@ from rro_ng import InputError, ObjectiveError, minimize
 from rro_ng.errors import WorkerLost
 from rro_ng.evaluation import choice
 
+pytestmark = pytest.mark.slow
+
 #: Only the third of these points is beyond x[0] = 4.
 POINTS = np.column_stack([[0, 1, 4.5, 2, 3, -1, -2, -3], np.zeros(8), np.ones(8)])
 RUN = {"bounds": BOX, "method": "RRO", "x0": POINTS, "budget": 8, "rng": 0}
@@ -198,3 +200,42 @@ def test_workers_can_use_a_managers_proxies_and_shared_memory(tmp_path):
         """
     done = finish(start(script(tmp_path, code), tmp_path))
     assert (done.stdout, done.stderr) == ("7.0 4\n", "")
+
+
+def test_a_killed_campaigns_workers_end_too(mark, tmp_path):
+    code = """
+        from rro_ng.evaluation.processes import pool
+        with pool(1) as workers:
+            workers.submit(lambda: open("stuck", "w").close() or sum(range(10**13))).result()
+        """
+    process = start(script(tmp_path, code), tmp_path)
+    wait_until((tmp_path / "stuck").exists, process)
+    process.kill()
+    assert finish(process, seconds=60).returncode == -signal.SIGKILL
+
+
+def test_an_objective_may_use_a_pool_and_end_its_busy_processes(tmp_path):
+    code = """
+        import multiprocessing
+
+        class Square:
+            def __call__(self, number):
+                return number * number
+
+        def negated(number):
+            return -number
+
+        def loss(x):
+            with multiprocessing.get_context("fork" if x[0] > 1 else "spawn").Pool(1) as pool:
+                value = sum(pool.map(Square(), x)) + pool.apply(negated, [1])
+                if x[0] > 1:  # a fork inherits the worker's signal handlers
+                    pool.apply_async(time.sleep, [600])
+                    time.sleep(0.05)
+            return value
+
+        if __name__ == "__main__":
+            starts = [[2, 0, 0], [1, 1, 1]]
+            print(rro_ng.minimize(loss, BOX, "RRO", 2, x0=starts, timeout=60).history[:, 1])
+        """
+    done = finish(start(script(tmp_path, code), tmp_path))
+    assert (done.stdout, done.stderr) == ("[3. 2.]\n", "")
