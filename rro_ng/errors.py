@@ -58,6 +58,10 @@ class EvaluationFailed(RuntimeError):
         self.status = status
 
 
+class MachineFault(OSError):
+    """An evaluation failed through no fault of its point, as when the disk is full."""
+
+
 class Terminated(SystemExit):
     """SIGTERM ended the run, after its checkpoint was saved. The exit status is 143."""
 

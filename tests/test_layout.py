@@ -12,7 +12,7 @@ LAYERS = [
     {"registry"},
     {"evaluation", "storage", "reading"},
     {"driving"},
-    {"functions", "report"},
+    {"functions", "report", "migrations"},
     {"studies"},
     {""},  # rro_ng/__init__.py
     {"adapters"},
@@ -62,7 +62,8 @@ def folder(module):
 
 
 def layer(module):
-    return next((n for n, names in enumerate(LAYERS, 1) if folder(module) in names), 0)
+    name = "migrations" if ".storage.migrations" in module else folder(module)
+    return next((n for n, names in enumerate(LAYERS, 1) if name in names), 0)
 
 
 def test_relative_and_late_imports_are_seen():

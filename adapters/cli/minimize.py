@@ -40,6 +40,7 @@ Examples:
 @click.option("--budget", type=values.Whole(), help="Evaluations.  [default: 50000]")
 @values.seed
 @click.option("--population", metavar="FILE", help="Starting points, one a row: text or .npy.")
+@click.option("--warm-start", metavar="LOG", help="Learn from the evaluations in an earlier log.")
 @click.option("--step", metavar="SIZE", help="How far from the start to look first, or a list.")
 @click.option(
     "--constraints",
@@ -66,7 +67,8 @@ Examples:
 @click.option("--vectorized", is_flag=True, help="Your function takes (n, D) and returns (n,).")
 @click.option("--target", type=float, help="Stop at or below this value.")
 @click.option("--max-iterations", type=values.Whole(), help="Stop after this many iterations.")
-@click.option("--max-time", type=float, metavar="SECONDS", help="Stop after about this long.")
+@click.option("--max-time", type=float, metavar="SECONDS", help="Start no evaluation after this.")
+@click.option("--patience", type=values.Whole(), help="Stop after so many evaluations in vain.")
 @values.workers
 @click.option("--threads", type=values.Whole(), default=1, help="Threads in each process or rank.")
 @click.option("--asynchronous", is_flag=True, help="Give a worker a point as soon as it is free.")
@@ -81,6 +83,7 @@ Examples:
     default="raise",
     help="skip: count a point that raises, crashes or times out as the worst value.",
 )
+@click.option("--retries", type=values.Whole(0), default=0, help="More tries for a failed point.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @values.quiet
 def command(**flags: Any) -> int:
@@ -176,8 +179,10 @@ def _solve(
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `minimize` that are passed only if their flags were."""
-    given = {name: flags[name] for name in ("asynchronous", "constraints", "noisy") if flags[name]}
-    given |= {name: flags[name] for name in ("log", "timeout") if flags[name] is not None}
+    switches = ("asynchronous", "constraints", "noisy", "retries")
+    given = {name: flags[name] for name in switches if flags[name]}
+    optional = ("log", "timeout", "warm_start", "patience")
+    given |= {name: flags[name] for name in optional if flags[name] is not None}
     for name in ("step", "integrality"):
         if flags[name] is not None:
             given[name] = values.numbers(f"--{name}", flags[name])

@@ -10,7 +10,7 @@ import numpy as np
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.driving.result import Result
-from rro_ng.driving.search import Search
+from rro_ng.driving.run_state import RunState
 from rro_ng.driving.seeds import run_seed
 from rro_ng.driving.signals import Interrupts
 from rro_ng.driving.stopping import DEFAULT_BUDGET, Rules
@@ -97,7 +97,7 @@ def solve(
     optimizer = create(
         algorithm, problem.bounds, rng=seed, budget=budget, integrality=is_integer or None, **params
     )
-    search, no_signals = Search(optimizer), Interrupts(False)
+    search, no_signals = RunState(optimizer), Interrupts(False)
     rule = ""
     while not rule:
         search.evaluate_batch(evaluator, no_signals, carry_on=lambda: True, skip=False)

@@ -41,7 +41,10 @@ _REFUSED: dict[str, tuple[object, str]] = {
     "fill_idle": (False, "it has no spare points. Raise the population"),
     "log": (None, f"no rank sees every evaluation. {_USE_EVALUATOR}"),
     "noisy": (False, f"no rank has all the values to estimate from. {_USE_EVALUATOR}"),
+    "patience": (None, f"no rank sees every evaluation. {_USE_EVALUATOR}"),
+    "retries": (0, f"its points have no ids to send again. {_USE_EVALUATOR}"),
     "timeout": (None, f"its evaluations cannot be killed. {_USE_EVALUATOR}"),
+    "warm_start": (None, "each rank has its own ravens. Pass the best earlier points as x0"),
     "workers": (1, "its workers are its ranks. Start more ranks, or pass threads"),
 }
 
@@ -111,7 +114,12 @@ def minimize_sharded(
             skip = skips_failures(on_error)
             seed = checks.generator(rng).integers(2**63, size=4)
             threads = checks.whole("threads", threads)
-            limits = GivenConstraints(constraints, translator, fun=fun, vectorized=vectorized)
+            limits = GivenConstraints(constraints, translator, fun, vectorized, start)
+            if limits.free is not None:
+                raise InputError(
+                    "a sharded run cannot take a constraint with keep_feasible=True, since each "
+                    "rank spends a fixed share of the budget: use MPIEvaluator for it"
+                )
             objective = Objective(limits.beside(fun), vectorized, outputs=1 + limits.count)
             objective.args = args if isinstance(args, tuple) else (args,)
             local = stack.enter_context(on_threads(objective, threads))
@@ -166,7 +174,7 @@ def _refuse(arguments: Mapping[str, Any]) -> None:
         if name not in _REFUSED:
             raise InputError(f"minimize_sharded() got an unexpected keyword argument {name!r}")
         default, reason = _REFUSED[name]
-        if value != default:
+        if value is not default and (default is None or value != default):
             flag = name.replace("_", "-")
             raise InputError(f"a sharded run cannot take {name} (--{flag}), since {reason}")
 

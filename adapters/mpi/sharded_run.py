@@ -1,7 +1,6 @@
 """One rank's part of a sharded flock, and the daily meeting of all the parts."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -10,12 +9,11 @@ import numpy as np
 from rro_ng.algorithms.raven.flock import RavenParameters, recruit
 from rro_ng.algorithms.raven.shard import Shard
 from rro_ng.arrays import Floats, Ints
-from rro_ng.driving.driver import attach_result
 from rro_ng.driving.progress import Progress
-from rro_ng.driving.result import History, Result
-from rro_ng.driving.search import Search
+from rro_ng.driving.result import History, Result, attach_result
+from rro_ng.driving.run_state import RunState
 from rro_ng.driving.signals import Interrupts
-from rro_ng.driving.stopping import Rules
+from rro_ng.driving.stopping import EarlyFailures, Rules
 from rro_ng.errors import InputError
 from rro_ng.evaluation.evaluators import Evaluator, even_sizes
 from rro_ng.spaces import Space
@@ -85,7 +83,7 @@ class FlockPart(Stateful, stored_as="Part"):
             space=space,
         )
         shard.join(box.uniform(self.shared, 1)[0], params.population)
-        self.search = Search(shard)
+        self.search = RunState(shard)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,7 +115,7 @@ class ShardedRun:
         self._size = part.sizes[ranks.rank]
         self._shard.budget = self._share(rules.budget)
         self._is_raven = np.arange(max(part.sizes)) < np.array(part.sizes)[:, None]
-        self._failures_allowed = rules.failures_allowed(ranks.size)
+        self._early_failures = EarlyFailures(rules.budget, ranks.size)
 
     def drive(
         self,
@@ -144,11 +142,7 @@ class ShardedRun:
             if meeting.alarm:
                 self._raise(error)
             if meeting.rule == "failures" and is_root:
-                warnings.warn(
-                    f"the run stopped early, because its first {meeting.failed} evaluations all "
-                    f"failed. The first failure:\n{self.part.search.first_trace.rstrip()}",
-                    stacklevel=3,
-                )
+                self._early_failures.warn(self.part.search.first_trace)
             if meeting.rule:
                 return self._result(meeting.rule)
 
@@ -185,7 +179,7 @@ class ShardedRun:
                 rule = self.rules.met(total, 0, best, between=False) or "max_iterations"
             else:
                 self._dawn(table[:, len(news) :])
-                if total == failed >= self._failures_allowed:
+                if self._early_failures.left(total, failed) <= 0:
                     rule = "failures"
         return Meeting(
             evaluations=total,
@@ -215,38 +209,29 @@ class ShardedRun:
         try:
             raise_first(self.ranks, error)
         except BaseException as raised:
-            attach_result(raised, so_far)
+            attach_result(raised, so_far, best=so_far)
             raise
 
     def _result(self, rule: str) -> Result:
         """The same on every rank. Collective."""
         search = self.part.search
         own = dataclasses.replace(search.result(self.rules, rule), history=np.empty((0, 2)))
-        results, traces = zip(*self.ranks.allgather((own, search.first_trace)), strict=True)
+        results, reasons = zip(*self.ranks.allgather((own, search.first_reason)), strict=True)
         best: Result = min(
             results, key=lambda each: (each.constr_violation, each.fun, np.isnan(each.x).any())
         )
         evaluations = sum(each.nfev for each in results)
-        failed = sum(each.nfail for each in results)
-        success, message = self.rules.verdict(
-            rule,
-            best=best.fun,
-            failed=failed,
-            trace=next(filter(None, traces), ""),
-            violation=best.constr_violation,
-        )
         history = self.part.history.through(evaluations)
         if not best.constr_violation:
             history[-1:, 1] = best.fun
-        return dataclasses.replace(
+        whole = dataclasses.replace(
             best,
             nfev=evaluations,
             nit=max(each.nit for each in results),
-            success=success,
-            message=message,
             history=history,
-            nfail=failed,
+            nfail=sum(each.nfail for each in results),
         )
+        return self.rules.judged(whole, rule, first_reason=next(filter(None, reasons), ""))
 
     def _dawn(self, personal_bests: Floats) -> None:
         """Flores' equation 15: agree on the leader, then on who follows it."""

@@ -12,10 +12,9 @@ from nevergrad.parametrization import parameter as p
 
 from rro_ng import checks
 from rro_ng.arrays import Floats
-from rro_ng.driving.stopping import Rules
+from rro_ng.driving.stopping import EarlyFailures
 from rro_ng.errors import InputError
 from rro_ng.evaluation import calls
-from rro_ng.evaluation.dispatch import Outcome
 from rro_ng.evaluation.evaluators import Evaluator
 from rro_ng.evaluation.objective import skips_failures
 
@@ -94,9 +93,8 @@ def minimize_asynchronously(
     study = _BudgetedStudy(optimizer, evaluator, constraints)
     skip = skips_failures(on_error)
     seconds = None if timeout is None else checks.positive("timeout", timeout)
-    failures = _EarlyFailures(
-        Rules(budget=optimizer.budget or 1).failures_allowed(evaluator.workers)
-    )
+    early_failures = EarlyFailures(optimizer.budget, evaluator.workers)
+    arrived, failed, first_trace = 0, 0, ""
     with evaluator.dispatcher(skip=skip, timeout=seconds) as dispatcher:
         capacity = 1 if optimizer.no_parallelization else dispatcher.capacity
         if optimizer.num_workers < min(capacity, evaluator.workers):
@@ -120,7 +118,10 @@ def minimize_asynchronously(
             for outcome in outcomes:
                 if outcome.piece.error is not None:
                     raise outcome.piece.error
-                if failures.are_too_many(outcome):
+                arrived, failed = arrived + 1, failed + outcome.piece.failed
+                first_trace = first_trace or outcome.piece.trace
+                if early_failures.left(arrived, failed) == 0:
+                    early_failures.warn(first_trace)
                     study.stop()
     return study.recommendation()
 
@@ -169,27 +170,6 @@ class _BudgetedStudy:
     def recommendation(self) -> p.Parameter:
         has_one = self._optimizer.num_objectives <= 1
         return self._optimizer.recommend() if has_one else p.Constant(None)
-
-
-class _EarlyFailures:
-    """Counts skipped failures, until an evaluation works."""
-
-    def __init__(self, allowed: int) -> None:
-        self._allowed: int | None = allowed
-        self._count = 0
-
-    def are_too_many(self, outcome: Outcome) -> bool:
-        """True, with a warning, at the one outcome that makes the study give up."""
-        if not outcome.piece.failed:
-            self._allowed = None
-        self._count += 1
-        if self._count == self._allowed:
-            warnings.warn(
-                f"the study stopped early, because its first {self._count} evaluations all "
-                f"failed. The last failure:\n{outcome.piece.trace.rstrip()}",
-                stacklevel=3,
-            )
-        return self._count == self._allowed
 
 
 def _is_mid_batch(optimizer: base.Optimizer) -> bool:

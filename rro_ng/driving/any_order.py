@@ -13,23 +13,28 @@ from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
 from rro_ng.errors import InputError, OrderError
+from rro_ng.models.lag import Lag
 from rro_ng.optimizer import Optimizer
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.feasibility import read_constraints
+from rro_ng.spaces.goals import SeveralTerms
 from rro_ng.state import Stateful, stream
 
 from .open_batch import OpenBatch
 
-#: The weight of one result in the running mean of the lag: about the last 20 count.
-_LAG_WEIGHT = 0.05
 #: A batch waits for this many mean lags, which covers most results when times are uneven.
 _PATIENCE_IN_LAGS = 1.5
-#: A point is overdue once this many results, and this many more for each worker, have passed it.
+#: A point is overdue only after this many later results, however few the workers.
 _OVERDUE_RESULTS = 1000
+#: Beyond those, each worker may finish this many evaluations while it is out.
 _OVERDUE_ROUNDS = 10
-#: Tries for a spare point that is not out already: the algorithm's own, and then uniform ones.
+#: The algorithm gets this many tries to give a spare point that is not out already.
 _OWN_TRIES = 4
+#: Uniform points follow, up to this many tries in all. A small space may have none left.
 _ALL_TRIES = 24
+
+#: The value of a point, or its `(m,)` terms if the goal has several.
+Terms = float | Floats
 
 
 @dataclass
@@ -39,7 +44,7 @@ class _Outstanding(Stateful):
     Attributes:
         key: Equal for points that have one value.
         left: How many results were in when it went out.
-        issued: An asynchronous optimiser's own ticket for it.
+        issued: The handle by which an asynchronous optimiser knows it.
     """
 
     point: str
@@ -83,7 +88,7 @@ class AnyOrder(Stateful):
         self._rng = stream(np.random.default_rng(0))  # only for spare points of last resort
         self._asks = 0
         self._results = 0
-        self._lag = 0.0  # how many other results come in while a point is out, on average
+        self._lag = Lag()
         self._tickets: dict[str, _Outstanding] = {}
         self._keys_out: dict[str, int] = {}  # with the count of results when each left
         self._batch: OpenBatch | None = None
@@ -92,6 +97,15 @@ class AnyOrder(Stateful):
     def pending(self) -> dict[int, Floats]:
         """A new dict of the points that are out, by ticket, the oldest first."""
         return {int(ticket): self._point(out.point) for ticket, out in self._tickets.items()}
+
+    @property
+    def next_ticket(self) -> int:
+        """For drivers: the ticket that the next `ask` gives."""
+        return self._asks
+
+    def skip_to(self, ticket: int) -> None:
+        """For drivers: give no further ticket below this one."""
+        self._asks = max(self._asks, ticket)
 
     def is_out(self, ticket: int) -> bool:
         """Whether `ticket` is in `pending`, without building that."""
@@ -105,6 +119,10 @@ class AnyOrder(Stateful):
         """
         self._forget_the_overdue()
         issued, point = self._next_point()
+        return self.hand_out(point, issued)
+
+    def hand_out(self, point: Floats, issued: int | None = None) -> tuple[int, Floats]:
+        """For drivers: `ask`, for a checked point of their own choice."""
         ticket, key = self._asks, self._key(point)
         self._asks += 1
         self._keys_out.setdefault(key, self._results)
@@ -113,10 +131,11 @@ class AnyOrder(Stateful):
         )
         return ticket, point.copy()
 
-    def tell(self, ticket: int, value: float, constraints: ArrayLike | None = None) -> None:
+    def tell(self, ticket: int, value: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Take the result for a ticket. Tell NaN for an evaluation that failed.
 
         Args:
+            value: A number, or a row of them if the optimiser's goal has several terms.
             constraints: The point's `k` constraint values, if the search has any.
 
         Raises:
@@ -126,6 +145,18 @@ class AnyOrder(Stateful):
         number, row = self._read_result(value, constraints)
         del self._tickets[str(ticket)]
         self._take(self._point(out.point), out.key, number, row, issued=out.issued)
+
+    def reject(self, ticket: int, constraints: ArrayLike | None = None) -> None:
+        """For drivers: take back a ticket whose point breaks a constraint and is not evaluated.
+
+        The search learns the `k` constraint values, which are NaN where unknown, and counts no
+        evaluation. If the ticket was the latest, the next `ask` gives it again.
+        """
+        self._find(ticket)
+        self.optimizer.uncount()
+        self.tell(ticket, math.nan, constraints)
+        if ticket == self._asks - 1:
+            self._asks = ticket
 
     def lose(self, ticket: int) -> None:
         """Say that a ticket's result will never come. That says nothing about its point.
@@ -139,7 +170,9 @@ class AnyOrder(Stateful):
         if self._batch is not None:
             self._batch.give_up(out.key)
 
-    def inject(self, point: ArrayLike, value: float, constraints: ArrayLike | None = None) -> None:
+    def inject(
+        self, point: ArrayLike, value: ArrayLike, constraints: ArrayLike | None = None
+    ) -> None:
         """Take a result that has no ticket: a warm start, or one whose ticket was given up.
 
         Raises:
@@ -152,8 +185,8 @@ class AnyOrder(Stateful):
         self._take(rows[0], self._key(rows[0]), number, row, issued=None)
 
     def _next_point(self) -> tuple[int | None, Floats]:
-        """A point, after the optimiser's own ticket for it if it gives one."""
-        patience = max(1, self.optimizer.workers - 1, _PATIENCE_IN_LAGS * self._lag)
+        """A point, after the optimiser's handle for it if it gives one."""
+        patience = max(1, self.optimizer.workers - 1, _PATIENCE_IN_LAGS * self._lag.mean)
         closed = None
         if self._batch is not None and self._batch.is_over(patience):
             closed = self._close_batch()
@@ -209,31 +242,37 @@ class AnyOrder(Stateful):
         return self.optimizer.bounds
 
     def _take(
-        self, point: Floats, key: str, value: float, constraints: Floats | None, issued: int | None
+        self, point: Floats, key: str, terms: Terms, constraints: Floats | None, issued: int | None
     ) -> None:
         """Pass on a checked result."""
-        if self._batch is not None and self._batch.fill(key, value, constraints):
+        if self._batch is not None and self._batch.fill(key, terms, constraints):
             table = None if constraints is None else constraints[None]
-            self.optimizer.record(point[None], np.array([value]), table)
+            self.optimizer.record(point[None], np.array([terms]), table)
         elif issued is not None:
             assert isinstance(self.optimizer, AsynchronousOptimizer)
-            self.optimizer.settle(issued, point, value, constraints)
+            self.optimizer.settle(issued, point, terms, constraints)
         else:
-            self._take_stray(point, value, constraints)
+            self._take_stray(point, terms, constraints)
         left = self._keys_out.pop(key, None)
         if left is not None:
-            self._lag += _LAG_WEIGHT * (self._results - left - self._lag)
+            self._lag.observe(self._results - left)
         self._results += 1
         if self._closes_at_once and self._batch is not None and self._batch.is_over(math.inf):
             self._close_batch()
 
-    def _take_stray(self, point: Floats, value: float, constraints: Floats | None) -> None:
+    def _take_stray(self, point: Floats, terms: Terms, constraints: Floats | None) -> None:
         """Pass on a result that nothing waits for."""
-        self.optimizer.inject(point, value, constraints)
+        self.optimizer.inject(point, terms, constraints)
 
-    def _read_result(self, value: object, constraints: object) -> tuple[float, Floats | None]:
-        if not isinstance(value, float):
-            value = float(checks.values_for("value", [value], 1)[0])
+    def _read_result(self, given: object, constraints: object) -> tuple[Terms, Floats | None]:
+        goal = self.optimizer.goal
+        value: Terms
+        if isinstance(goal, SeveralTerms):
+            value = goal.read("value", given, 1)[0]
+        elif isinstance(given, float):
+            value = given
+        else:
+            value = float(checks.values_for("value", [given], 1)[0])
         if constraints is None and not self.optimizer.constraints:
             return value, None
         table = read_constraints(constraints, np.array([value]), self.optimizer.constraints)
@@ -259,7 +298,7 @@ class AnyOrder(Stateful):
 
     def _forget_the_overdue(self) -> None:
         """Keep memory flat when results never come."""
-        rounds = _OVERDUE_ROUNDS * max(self.optimizer.workers, self._lag)
+        rounds = _OVERDUE_ROUNDS * max(self.optimizer.workers, self._lag.mean)
         oldest = self._results - _OVERDUE_RESULTS - rounds
         while self._keys_out:
             key = next(iter(self._keys_out))

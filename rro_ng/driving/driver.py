@@ -2,37 +2,62 @@
 
 import contextlib
 import math
-import sys
+import time
 import warnings
 from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rro_ng.errors import MachineFault
 from rro_ng.evaluation.dispatch import Dispatcher, Outcome
 from rro_ng.evaluation.evaluators import Evaluator
-from rro_ng.storage.log_format import LogRow
+from rro_ng.optimizer import Optimizer
+from rro_ng.spaces.goals import TradeOff
 
-from .feeds import BatchFeed, Feed, TicketFeed
 from .formulation import Translator
-from .keeper import Keeper
+from .free_constraints import AllowedRegion
+from .pending import PendingBatch, PendingPoints, PendingSingles
 from .progress import Progress
-from .result import Result
-from .search import Search, error_of
+from .result import Result, attach_result
+from .retries import Backoff, warn_of
+from .run_state import RunState, error_of
+from .run_store import RunStore
+from .settings import Settings
 from .signals import Interrupts
-from .stopping import Rules
+from .stopping import ABANDONING_RULES, EarlyFailures
 
 #: While no result comes, the clock, the bar and the checkpoint are looked after this often.
 _TICK_SECONDS = 0.2
+#: With no log to write, quick points share a task of about this length, to save messages.
+_TASK_SECONDS = 0.02
 #: Idle workers are warned of after this many batches, once their usual size shows.
-_TELLING_BATCHES = 12
+_BATCHES_BEFORE_WARNING = 12
+#: With no more workers than this, too few are idle to be worth a warning.
+_FEW_WORKERS = 4
 #: An estimate under noise is costly, so a target is tested against it once in this share of a run.
 _ESTIMATE_SHARE = 0.01
 #: From fewer evaluations than this, an estimate may be little more than one lucky value.
 _FEWEST_FOR_ESTIMATE = 30
 
 
+class Snapshot(NamedTuple):
+    """A run at one moment.
+
+    Attributes:
+        result: In the user's terms. Its `fun` is the goal's one number, such as a fit's cost.
+        optimizer: The run's own, and no copy. It minimises, over coordinates.
+        translator: Gives the user's values for its points, and the signs of its terms.
+    """
+
+    result: Result
+    optimizer: Optimizer[Any]
+    translator: Translator
+
+
 class Driver:
-    """Drives one call of `minimize`, in whole batches or asynchronously.
+    """Drives one run, in whole batches or asynchronously.
 
     With no `dispatcher` the evaluator gets each batch whole, which costs least. With one, each
     point has an id, a time limit and a row in the log.
@@ -40,76 +65,76 @@ class Driver:
 
     def __init__(
         self,
-        search: Search,
+        state: RunState,
         evaluator: Evaluator,
         dispatcher: Dispatcher | None,
         *,
-        rules: Rules,
+        settings: Settings,
         translator: Translator,
-        keeper: Keeper | None,
-        skip: bool,
-        points_share_tasks: bool,
+        region: AllowedRegion | None,
+        store: RunStore | None,
+        asynchronous: bool,
+        present: Callable[[Snapshot], Any],
     ) -> None:
-        self._search = search
+        self._state = state
         self._evaluator = evaluator
         self._dispatcher = dispatcher
-        self._rules = rules
+        self._settings = settings
+        self._rules = settings.rules
         self._translator = translator
-        self._keeper = keeper
-        self._skip = skip
-        self._points_share_tasks = points_share_tasks
-        self._log = None if keeper is None else keeper.log
-        self._interrupts = Interrupts(enabled=keeper is not None)
+        self._region = region
+        self._store = store
+        self._asynchronous = asynchronous
+        self._present = present
+        self._interrupts = Interrupts(enabled=store is not None)
         self._bar = Progress(False, None, "")
         self._busy = 0  # points that the dispatcher has
         self._tasks: set[int] = set()  # the last id of each task that it has
+        self._point_seconds = math.inf  # of the latest task
         self._has_news = False  # since the last save
-        self._failures_allowed = rules.failures_allowed(evaluator.at_once) if skip else None
-        self._before = (self._arrived, search.failed)
+        self._early_failures = EarlyFailures(self._rules.budget, evaluator.at_once)
+        self._before = (self._arrived, state.failed)
 
-    def run(self, *, asynchronous: bool, progress: bool) -> Result:
-        search = self._search
-        if asynchronous and self._dispatcher is not None:
-            search.capacity = self._dispatcher.capacity
-        if self._keeper is not None:
-            self._keeper.begin(search)
-        self._bar = Progress(progress, self._rules.budget, "eval", search.evaluations)
+    def run(self) -> Snapshot:
+        state = self._state
+        if self._asynchronous and self._dispatcher is not None:
+            state.capacity = self._dispatcher.capacity
+        if self._store is not None:
+            self._store.begin(state)
+        shown = self._settings.records.progress
+        self._bar = Progress(shown, self._rules.budget, "eval", state.evaluations)
         try:
             with self._interrupts, self._bar:
                 try:
-                    rule = self._in_batches(until_between=asynchronous)
-                    rule = rule or self._asynchronously()
+                    rule = self._in_batches() or self._asynchronously()
                     self._show()
+                    if self._store is not None:
+                        self._interrupts.during(self._store.wait_for_the_disk)
                 finally:
                     self._save()
         except BaseException as error:
             with contextlib.suppress(Exception):  # Ctrl-C may have left the state half updated
-                BatchFeed(search).count_early()
-                attach_result(error, self._result("error"))
+                self._attach_result(error)
             raise
         if rule == "failures":
-            warnings.warn(
-                f"the run stopped early, because its first {self._failures_allowed} evaluations "
-                f"all failed. The first failure:\n{search.first_trace.rstrip()}",
-                stacklevel=3,
-            )
-        return self._result(rule)
+            self._early_failures.warn(state.first_trace)
+        return self._snapshot(rule)
 
-    def _in_batches(self, until_between: bool) -> str:
+    def _in_batches(self) -> str:
         """The rule that ended the run, or "" if it is to go on asynchronously."""
-        search = self._search
-        rule, batches, start = self._rule_met(), 0, search.evaluations
-        while not rule and not (until_between and search.between_batches):
+        state = self._state
+        rule, batches, start = self._rule_met(), 0, state.evaluations
+        while not rule and not (self._asynchronous and state.between_batches):
             if self._dispatcher is None:
                 self._batch_whole()
             else:
                 self._batch_by_tasks(self._dispatcher)
-            rule = self._rule_met() or self._out_of_time_or_luck()
-            if not rule and not search.between_batches:
-                continue  # it was cut short, in case everything fails
+            rule = self._rule_met() or self._reason_to_give_up()
+            if not rule and not state.between_batches:
+                continue  # it was cut short, in case a rule was about to end the run
             batches += 1
-            if batches == _TELLING_BATCHES and search.optimizer.workers == 1:
-                _warn_if_idle((search.evaluations - start) / batches, self._evaluator.workers)
+            if batches == _BATCHES_BEFORE_WARNING and state.optimizer.workers == 1:
+                _warn_if_idle((state.evaluations - start) / batches, self._evaluator.workers)
             if self._callback_stops():
                 rule = rule or "callback"
         return rule
@@ -120,60 +145,96 @@ class Driver:
             self._tick()
             return not self._rules.out_of_time()
 
-        self._search.evaluate_batch(
-            self._evaluator,
-            self._interrupts,
-            carry_on,
-            skip=self._skip,
-            fill=self._search.optimizer.workers,
-            most=self._failures_left(),
-        )
+        state, skip = self._state, self._settings.execution.skip
+        backoff, faulted_at = Backoff(), None
+        while True:
+            most = min(self._failures_left(), self._patience_left())
+            try:
+                return state.evaluate_batch(
+                    self._evaluator, self._interrupts, carry_on, skip, state.optimizer.workers, most
+                )
+            except MachineFault as fault:
+                if skip and faulted_at != state.evaluations:
+                    warn_of(fault)
+                    backoff, faulted_at = Backoff(), state.evaluations
+                pause = backoff.pause(fault) if skip else None
+                if pause is None:
+                    raise
+            self._interrupts.during(time.sleep, pause)
+            if not carry_on():
+                return None
 
     def _batch_by_tasks(self, dispatcher: Dispatcher) -> None:
-        feed = BatchFeed(self._search)
-        waiting = deque(feed.refill())
-        size = math.ceil(len(waiting) / self._evaluator.at_once) if self._points_share_tasks else 1
-        self._send(dispatcher, feed, waiting, size)
-        while self._busy:
-            for outcome in self._collect(dispatcher):
-                self._take(feed, outcome)
+        pending = PendingBatch(self._state, self._region)
+        waiting = deque(pending.refill())
+        share = math.ceil(len(waiting) / self._evaluator.at_once)
+        while True:
             if not self._rules.out_of_time():
-                self._send(dispatcher, feed, waiting, size)
+                # Counting from the batch's first open point makes the end the same for any workers.
+                horizon = self._state.first_id + self._patience_left()
+                self._send(dispatcher, pending, waiting, self._task_size(share), horizon)
+            if not self._busy:
+                return
+            for outcome in self._collect(dispatcher):
+                self._take(pending, outcome)
             self._tick()
 
     def _asynchronously(self) -> str:
-        search, dispatcher = self._search, self._dispatcher
+        state, dispatcher = self._state, self._dispatcher
         assert dispatcher is not None
-        if search.any_order is None:
-            search.become_asynchronous()
+        if state.any_order is None:
+            state.become_asynchronous()
             self._save()
-        feed = TicketFeed(search)
-        waiting = deque([*feed.open, *feed.refill()])
-        self._send(dispatcher, feed, waiting)
+        pending = PendingSingles(state, self._region)
+        waiting = deque([*pending.open, *pending.refill()])
+        self._send(dispatcher, pending, waiting)
         rule = ""
-        while self._busy and not (rule and dispatcher.kills):
+        while self._busy and not (rule in ABANDONING_RULES and dispatcher.kills):
             for outcome in self._collect(dispatcher):
-                self._take(feed, outcome)
-                rule = rule or self._rule_met()
+                self._take(pending, outcome)
+                if rule not in ABANDONING_RULES:
+                    rule = self._rule_met() or (rule if rule != "patience" else "")
                 if rule != "callback" and self._callback_stops():
                     rule = rule or "callback"
                 if not rule and not self._rules.out_of_time():
-                    waiting.extend(feed.refill())
-                    self._send(dispatcher, feed, waiting)
-            rule = rule or self._out_of_time_or_luck()
+                    waiting.extend(pending.refill())
+                    self._send(dispatcher, pending, waiting)
+            rule = rule or self._reason_to_give_up()
             self._tick()
         return rule
 
-    def _send(self, dispatcher: Dispatcher, feed: Feed, waiting: deque[int], size: int = 1) -> None:
-        """Submit waiting ids in tasks of `size` points, while workers and the budget allow."""
-        allowed = self._failures_left()
-        room = min(self._search.left, sys.maxsize if allowed is None else allowed)
-        while waiting and len(self._tasks) < dispatcher.capacity and self._busy < room:
-            ids = [waiting.popleft() for _ in range(min(size, len(waiting), room - self._busy))]
-            points = np.array([feed.open[number] for number in ids])
+    def _task_size(self, share: int) -> int:
+        """How many points make one task, given a worker's even `share` of the batch."""
+        execution = self._settings.execution
+        if execution.timeout is not None:
+            return 1
+        if self._evaluator.vectorized:
+            return share
+        if execution.retries or self._settings.records.log is not None:
+            return 1
+        return max(1, int(min(share, _TASK_SECONDS / self._point_seconds)))
+
+    def _send(
+        self,
+        dispatcher: Dispatcher,
+        pending: PendingPoints,
+        waiting: deque[int],
+        size: int = 1,
+        horizon: float = math.inf,
+    ) -> None:
+        """Submit waiting ids below `horizon`, in tasks of `size`, while there is room for them."""
+        room = min(self._state.left, self._failures_left()) - self._busy
+        while len(self._tasks) < dispatcher.capacity:
+            ids: list[int] = []
+            while waiting and len(ids) < min(size, room) and waiting[0] < horizon:
+                ids.append(waiting.popleft())
+            if not ids:
+                return
+            points = np.array([pending.open[id] for id in ids])
             dispatcher.submit(ids, self._translator.values(points))
             self._tasks.add(ids[-1])
             self._busy += len(ids)
+            room -= len(ids)
 
     def _collect(self, dispatcher: Dispatcher) -> list[Outcome]:
         """With errors last, so that the results that came with them are kept."""
@@ -182,132 +243,106 @@ class Driver:
             outcomes.sort(key=lambda outcome: outcome.piece.error is not None)
         return outcomes
 
-    def _take(self, feed: Feed, outcome: Outcome) -> None:
+    def _take(self, pending: PendingPoints, outcome: Outcome) -> None:
         """Log an outcome, give it to the search, and raise its error if it has one."""
-        piece, search = outcome.piece, self._search
+        piece, state, store = outcome.piece, self._state, self._store
         self._tasks.discard(outcome.ids[-1])
         self._busy -= len(outcome.ids)
         ids = outcome.ids[: len(piece.values)]
         if ids:
-            outputs = piece.values.reshape(len(ids), -1).tolist()
-            is_first = self._log is not None and not self._log.mark.rows
-            if self._log is not None:
-                self._log.append(self._rows(feed, outcome, outputs))
-            for row in outputs:
-                row[0] *= self._translator.sign
-            feed.settle(ids, outputs)
+            rows = state.checked(piece.values)
+            if store is not None:
+                store.append(state, outcome, [pending.open[id] for id in ids], rows)
+            pending.settle(ids, self._translator.minimized(rows, state.optimizer.constraints))
             if piece.failed:
-                search.note_failures(piece.failed, piece.trace)
+                state.note_failures(piece.failed, piece.first_reason, piece.trace)
+            self._point_seconds = outcome.seconds / len(ids) or math.inf
             self._has_news = True
-            if is_first:
+            if store is not None and store.log is not None and not state.log_mark.rows:
                 self._save()  # from now on the checkpoint knows its log
         if piece.error is not None:
             raise error_of(piece)
 
-    def _rows(self, feed: Feed, outcome: Outcome, outputs: list[list[float]]) -> list[LogRow]:
-        """The points of one task share its time evenly."""
-        ids = outcome.ids[: len(outputs)]
-        points = self._translator.values(np.array([feed.open[number] for number in ids])).tolist()
-        failures = {failure.row: failure for failure in outcome.piece.failures}
-        seconds = outcome.seconds / len(ids)
-        return [
-            LogRow(
-                id=number,
-                status=failures[row].status if row in failures else "ok",
-                value=outputs[row][0],
-                start=outcome.start + row * seconds,
-                seconds=seconds,
-                worker=outcome.worker,
-                constraints=outputs[row][1:],
-                point=points[row],
-                reason=failures[row].reason if row in failures else "",
-            )
-            for row, number in enumerate(ids)
-        ]
-
     @property
     def _arrived(self) -> int:
-        return self._search.evaluations + len(self._search.early)
+        return self._state.evaluations + len(self._state.early)
 
-    def _failures_left(self) -> int | None:
-        """How many more may fail before the run gives up. None once an evaluation has worked."""
-        if self._failures_allowed is None:
-            return None
-        arrived, failed = self._arrived - self._before[0], self._search.failed - self._before[1]
-        if arrived > failed:
-            self._failures_allowed = None
-            return None
-        return self._failures_allowed - failed
+    def _failures_left(self) -> int:
+        """How many more evaluations may start before the run gives up on its failures."""
+        arrived, failed = self._arrived - self._before[0], self._state.failed - self._before[1]
+        return self._early_failures.left(arrived, failed, self._settings.execution.skip)
 
-    def _out_of_time_or_luck(self) -> str:
-        if self._failures_allowed is not None and self._failures_left() == 0:
+    def _patience_left(self) -> int:
+        return self._rules.patience_left(self._state.evaluations - self._state.last_gain)
+
+    def _reason_to_give_up(self) -> str:
+        if self._failures_left() <= 0:
             return "failures"
         return "max_time" if self._rules.out_of_time() else ""
 
     def _rule_met(self) -> str:
-        search, optimizer = self._search, self._search.optimizer
-        best, evaluations = search.best_feasible, search.evaluations
+        state, optimizer = self._state, self._state.optimizer
+        best, evaluations = state.best_feasible, state.evaluations
         if optimizer.noisy and self._rules.reached(best):
-            period = 1 if search.any_order is None else math.ceil(_ESTIMATE_SHARE * evaluations)
+            period = 1 if state.any_order is None else math.ceil(_ESTIMATE_SHARE * evaluations)
             is_due = evaluations >= _FEWEST_FOR_ESTIMATE and evaluations % period == 0
             best = self._estimate() if is_due else math.inf
-        return self._rules.met(evaluations, optimizer.iteration, best, search.between_batches)
+        return self._rules.met(
+            evaluations,
+            optimizer.iteration,
+            best,
+            between=state.between_batches,
+            without_gain=evaluations - state.last_gain,
+        )
 
     def _estimate(self) -> float:
-        estimate = self._search.optimizer.recommend()
+        estimate = self._state.optimizer.recommend()
         return math.inf if estimate.violation > 0 else estimate.fun
 
     def _callback_stops(self) -> bool:
-        return self._rules.callback is not None and self._rules.callback_stops(self._result(""))
+        if self._rules.callback is None:
+            return False
+        return self._rules.callback_stops(self._present(self._snapshot("")))
 
-    def _result(self, rule: str) -> Result:
-        return self._translator.result(self._search.result(self._rules, rule))
+    def _snapshot(self, rule: str) -> Snapshot:
+        result = self._translator.result(self._state.result(self._rules, rule))
+        return Snapshot(result, self._state.optimizer, self._translator)
+
+    def _attach_result(self, error: BaseException) -> None:
+        PendingBatch(self._state, self._region).count_early()
+        snapshot = self._snapshot("error")
+        has_best = not isinstance(snapshot.optimizer.goal, TradeOff)
+        attach_result(error, self._present(snapshot), snapshot.result if has_best else None)
 
     def _tick(self) -> None:
         if self._bar.shown:
             self._show()
-        if self._keeper is not None and self._has_news and self._keeper.due:
+        if self._store is not None and self._has_news and self._store.due:
             self._save()
 
     def _show(self) -> None:
-        search, optimizer = self._search, self._search.optimizer
+        state, optimizer = self._state, self._state.optimizer
         workers = self._evaluator.at_once
-        busy = len(self._tasks) if self._dispatcher else optimizer.pending + len(search.spares)
+        busy = len(self._tasks) if self._dispatcher else optimizer.pending + len(state.spares)
+        has_best = not isinstance(optimizer.goal, TradeOff)
         self._bar.show(
             self._arrived,
-            self._translator.sign * optimizer.best_f,
+            self._translator.sign * optimizer.best_f if has_best else None,
             violation=optimizer.best_violation,
-            failed=search.failed,
-            busy=(min(busy, workers, max(0, search.left)), workers),
+            failed=state.failed,
+            busy=(min(busy, workers, max(0, state.left)), workers),
         )
 
     def _save(self) -> None:
-        if self._keeper is not None:
-            self._keeper.save(self._search)
+        if self._store is not None:
+            self._store.save(self._state)
         self._has_news = False
 
 
-def attach_result(error: BaseException, result: Result) -> None:
-    """Give the user what the run had found: as `error.result`, and under the traceback."""
-    if isinstance(getattr(error, "result", result), Result):  # else the name is the error's own
-        error.result = result  # type: ignore[attr-defined]
-    notes = []
-    points = getattr(error, "points", None)
-    if isinstance(points, np.ndarray) and len(points) == 1:
-        notes.append(f"rro-ng was evaluating the point {points[0].tolist()}.")
-    if not np.isnan(result.x).any():
-        notes.append(
-            f"rro-ng's best of {result.nfev} evaluation(s) is {result.fun!r} at "
-            f"{result.x.tolist()}. This exception's `result` has it."
-        )
-    if notes:
-        error.__notes__ = [*getattr(error, "__notes__", []), *notes]
-
-
 def _warn_if_idle(batch: float, workers: int) -> None:
-    if workers > 4 and batch < workers / 2:
+    if workers > _FEW_WORKERS and batch < workers / 2:
         warnings.warn(
             f"batches of about {batch:.0f} points leave most of {workers} workers idle: pass "
             f"asynchronous=True (--asynchronous) or fill_idle=True (--fill-idle) to use them all",
-            stacklevel=5,
+            stacklevel=6,
         )

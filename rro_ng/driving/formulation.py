@@ -16,14 +16,16 @@ from rro_ng.spaces.start import read_start
 from rro_ng.storage.log_format import Columns
 
 from .result import Result
-from .search import Search
 
 #: `exp(log(x))` is within this share of `x`. Users look for their start as they wrote it.
 _ROUNDING = 1e-12
 
 
 class Known(NamedTuple):
-    """Evaluations from before a run: `(n, P)` values of the parameters, and their results."""
+    """Evaluations from before a run: `(n, P)` values of the parameters, and their results.
+
+    `values` are `(n,)`, or `(n, m)` for a goal with several terms, with the user's signs.
+    """
 
     points: Floats
     values: Floats
@@ -32,7 +34,7 @@ class Known(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulation:
-    """Given to `minimize` in place of bounds, by the commands that read a problem from a file.
+    """Given to a run in place of bounds, by the commands that read a problem from a file.
 
     The objective, `x0`, the log and the result then have the space's values, a choice as its
     index, and not its coordinates.
@@ -41,6 +43,7 @@ class Formulation:
         names: One for each parameter.
         choices: The options of each choice, as text, by name.
         maximize: The objective, the target, the log and the result keep the user's sign.
+            Several objectives have a flag each.
         known: Told once, at a fresh start. They are not logged, and not counted in the budget.
         identity: Whatever else defines the problem, as JSON. A checkpoint must have the same.
     """
@@ -48,7 +51,7 @@ class Formulation:
     space: Space
     names: Sequence[str]
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    maximize: bool = False
+    maximize: bool | Sequence[bool] = False
     known: Known | None = None
     identity: Mapping[str, Any] = field(default_factory=dict)
 
@@ -60,7 +63,8 @@ class Translator:
         box: The limits of the coordinates.
         space: None for a plain box.
         formulation: None if the user gave bounds. Points are then their own values.
-        sign: -1 to maximise.
+        signs: -1 for each term to maximise, and else 1. A single one stands for all terms.
+        sign: That of the first term.
     """
 
     def __init__(self, bounds: Any, integrality: ArrayLike | None) -> None:
@@ -73,7 +77,10 @@ class Translator:
         elif integrality is not None:
             self.space = Space.of(bounds, integrality)
         self.box = Box.of(bounds) if self.space is None else self.space.box
-        self.sign = -1.0 if self.formulation is not None and self.formulation.maximize else 1.0
+        maximize = False if self.formulation is None else self.formulation.maximize
+        self.signs = np.where(np.atleast_1d(maximize), -1.0, 1.0)
+        self.sign = float(self.signs[0])
+        self._maximizes = bool(np.any(maximize))
         self._exact_start: tuple[Floats, Floats] | None = None
 
     def start(self, x0: ArrayLike | None) -> Floats | None:
@@ -102,13 +109,14 @@ class Translator:
     def coordinates(self, values: Floats) -> Floats:
         return values if self.formulation is None else self.formulation.space.coordinates(values)
 
-    def warm_started(self, search: Search) -> Search:
-        """A fresh search, told the evaluations that are known beforehand."""
-        known = None if self.formulation is None else self.formulation.known
-        if known is not None and len(known.points):
-            points = self.coordinates(known.points)
-            search.warm_start(points, self.sign * known.values, known.constraints)
-        return search
+    def minimized(self, rows: Floats, constraints: int) -> Floats:
+        """Rows of terms and `constraints` values, with the terms to maximise negated."""
+        if not self._maximizes:
+            return rows
+        negated = rows.copy()
+        terms = negated[:, : rows.shape[1] - constraints]
+        terms *= self.signs[: terms.shape[1]]  # a point that failed has one NaN for all
+        return negated
 
     def result(self, result: Result) -> Result:
         if self.formulation is None:
@@ -118,13 +126,12 @@ class Translator:
         history = result.history * (1, self.sign)
         return dataclasses.replace(result, x=x, fun=self.sign * result.fun, history=history)
 
-    def columns(self, constraints: int) -> Columns:
+    def columns(self, constraints: int, objectives: int) -> Columns:
         if self.formulation is None:
-            return Columns(
-                self._names, constraints, {}, integers={f"x{axis}" for axis in self._integers}
-            )
+            integers = {f"x{axis}" for axis in self._integers}
+            return Columns(self._names, constraints, {}, integers, objectives)
         choices = self.formulation.choices
-        return Columns(self._names, constraints, choices, integers=self._discrete_names())
+        return Columns(self._names, constraints, choices, self._discrete_names(), objectives)
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with this problem, beside the box."""
@@ -155,9 +162,5 @@ class Translator:
 
     def _discrete_names(self) -> set[str]:
         assert self.formulation is not None
-        names, axis = set(), 0
-        for name in self._names:
-            if self.formulation.space.discrete[axis]:
-                names.add(name)
-            axis += len(self.formulation.choices.get(name, ())) or 1  # a key for each option
-        return names
+        flags = self.formulation.space.discrete_values
+        return {name for name, is_discrete in zip(self._names, flags, strict=True) if is_discrete}

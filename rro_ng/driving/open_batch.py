@@ -54,13 +54,16 @@ class OpenBatch(Stateful, stored_as="Batch"):
             self._slots.setdefault(key, []).append(self._cursor)
         self._cursor += 1
 
-    def fill(self, key: str, value: float, constraints: Floats | None) -> bool:
+    def fill(self, key: str, value: float | Floats, constraints: Floats | None) -> bool:
         """Take a result, and say whether a slot was waiting for it."""
         if not self.unsent:
             self._overtaken += 1
         slots = self._slots.pop(key, None)
         if slots is None:
             return False
+        if np.ndim(value) and self._values.shape[1:] != np.shape(value):
+            # Until the first row of several terms has shown their number, all values are NaN.
+            self._values = np.full((len(self.points), np.size(value)), np.nan)
         for slot in slots:
             self._values[slot] = value
             self._missing[slot] = False

@@ -42,6 +42,23 @@ class Result:
     constr_violation: float = 0.0
 
 
+def attach_result(error: BaseException, result: object, best: Result | None) -> None:
+    """Give the user what the run had found: `error.result`, and the `best` under the traceback."""
+    if isinstance(getattr(error, "result", result), type(result)):  # else it is the error's own
+        error.result = result  # type: ignore[attr-defined]
+    notes = []
+    points = getattr(error, "points", None)
+    if isinstance(points, np.ndarray) and len(points) == 1:
+        notes.append(f"rro-ng was evaluating the point {points[0].tolist()}.")
+    if best is not None and not np.isnan(best.x).any():
+        notes.append(
+            f"rro-ng's best of {best.nfev} evaluation(s) is {best.fun!r} at "
+            f"{best.x.tolist()}. This exception's `result` has it."
+        )
+    if notes:
+        error.__notes__ = [*getattr(error, "__notes__", []), *notes]
+
+
 class History(Stateful):
     """The improvements of a run, in a record that stays small whatever the budget.
 

@@ -14,7 +14,9 @@ T = TypeVar("T")
 class Interrupts:
     """A context in which a signal raises only inside `during` or `next_of`, or on leaving.
 
-    Python gives signals to the main thread alone, so elsewhere this does nothing.
+    A signal that is ignored stays so. A handler of the user's is called at once, and the run ends
+    only if that raises. Python gives signals to the main thread alone, so elsewhere this does
+    nothing.
     """
 
     def __init__(self, enabled: bool = True) -> None:
@@ -26,7 +28,8 @@ class Interrupts:
     def __enter__(self) -> "Interrupts":
         if self._enabled:
             for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is not None:  # None: not Python's to restore
+                # A handler that was not set from Python shows as None, and cannot be restored.
+                if signal.getsignal(number) not in (None, signal.SIG_IGN):
                     self._previous[number] = signal.signal(number, self._handle)
         return self
 
@@ -56,8 +59,22 @@ class Interrupts:
         held, self._held = self._held, None
         return held
 
-    def _handle(self, number: int, _: FrameType | None) -> None:
-        error = KeyboardInterrupt() if number == signal.SIGINT else Terminated()
+    def _error_for(self, number: int, frame: FrameType | None) -> BaseException | None:
+        previous = self._previous.get(number)
+        if not callable(previous):
+            return KeyboardInterrupt() if number == signal.SIGINT else Terminated()
+        try:
+            previous(number, frame)
+        except SystemExit as error:  # a plain one would be taken for a failure of the objective
+            return Terminated(error.code)  # type: ignore[arg-type]
+        except BaseException as error:
+            return error
+        return None
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        error = self._error_for(number, frame)
+        if error is None:
+            return
         if self._exposed:
             self._exposed = False  # a second signal must not cut the clean-up short
             raise error

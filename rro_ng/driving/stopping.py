@@ -1,9 +1,14 @@
 """The rules that end a run, and the words for how it ended."""
 
+import dataclasses
 import math
+import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from rro_ng import checks
 from rro_ng.errors import InputError
@@ -12,10 +17,14 @@ from .result import Result
 
 DEFAULT_BUDGET = 50_000
 
-#: A run gives up if this share of its budget fails before anything succeeds, within these limits.
-#: An objective that works in a tenth of the box fails 50 times running once in 200 runs.
+#: A run gives up if this share of its budget fails before anything succeeds.
 _FAILING_SHARE = 0.1
-_FEWEST_FAILURES, _MOST_FAILURES = 50, 300
+#: An objective that works in a tenth of the box fails this often running once in 200 runs.
+_FEWEST_FAILURES = 50
+#: However large the budget, so many failures show that the set-up is broken.
+_MOST_FAILURES = 300
+#: Each worker gets this many tries, since quick failures arrive before slow successes.
+_FAILURES_PER_WORKER = 2
 
 _MESSAGES = {
     "": "running",
@@ -23,11 +32,14 @@ _MESSAGES = {
     "budget": "the budget is spent",
     "max_iterations": "max_iterations was reached",
     "max_time": "max_time was reached",
+    "patience": "patience ran out: the latest evaluations found no better point",
     "callback": "the callback stopped the run",
     "failures": "stopped early, because the first evaluations all failed",
     "error": "the run was cut short",
 }
 _UNSUCCESSFUL = ("", "callback", "failures", "error")
+#: After these rules, evaluations that are under way are of no use. After others they finish.
+ABANDONING_RULES = ("target", "callback", "failures")
 
 
 class Rules:
@@ -40,7 +52,8 @@ class Rules:
         target: float | None = None,
         max_iterations: int | None = None,
         max_time: float | None = None,
-        callback: Callable[[Result], Any] | None = None,
+        patience: int | None = None,
+        callback: Callable[[Any], Any] | None = None,
     ) -> None:
         if budget is None and max_iterations is None and max_time is None:
             budget = DEFAULT_BUDGET
@@ -53,9 +66,23 @@ class Rules:
         self.max_iterations = (
             math.inf if max_iterations is None else checks.whole("max_iterations", max_iterations)
         )
+        self.patience = None if patience is None else checks.whole("patience", patience)
         self.callback = callback
+        self.has_deadline = max_time is not None
         seconds = math.inf if max_time is None else checks.positive("max_time", max_time)
         self._deadline = time.monotonic() + seconds
+
+    def refuse_for_a_front(self) -> None:
+        for name, value in (("target", self.target), ("patience", self.patience)):
+            if value is not None:
+                raise InputError(
+                    f"{name} needs one best value, and several objectives have none: leave it "
+                    f"out, and end the run by its budget or max_time"
+                )
+
+    def patience_left(self, without_gain: int) -> int:
+        """How many more evaluations may find no better point, after so many that found none."""
+        return sys.maxsize if self.patience is None else self.patience - without_gain
 
     def out_of_time(self) -> bool:
         return time.monotonic() >= self._deadline
@@ -63,7 +90,9 @@ class Rules:
     def reached(self, best: float) -> bool:
         return self.target is not None and best <= self.target and best < math.inf
 
-    def met(self, evaluations: int, iteration: int, best: float, between: bool) -> str:
+    def met(
+        self, evaluations: int, iteration: int, best: float, between: bool, without_gain: int = 0
+    ) -> str:
         """The rule that ends the run now, or "". `best` is the best feasible value.
 
         A target counts only `between` batches, so that the result does not depend on how a
@@ -73,36 +102,61 @@ class Rules:
             return "target"
         if self.budget is not None and evaluations >= self.budget:
             return "target" if self.reached(best) else "budget"
+        if self.patience is not None and without_gain >= self.patience:
+            return "target" if self.reached(best) else "patience"
         return "max_iterations" if between and iteration >= self.max_iterations else ""
 
-    def failures_allowed(self, workers: int) -> int:
-        """How many evaluations may fail at the start, with no success, before the run gives up."""
-        share = _FAILING_SHARE * (self.budget or DEFAULT_BUDGET)
-        return max(int(min(share, _MOST_FAILURES)), _FEWEST_FAILURES, 2 * workers)
-
-    def callback_stops(self, result: Result) -> bool:
+    def callback_stops(self, result: object) -> bool:
         try:
             return self.callback is not None and bool(self.callback(result))
         except StopIteration:
             return True
 
-    def verdict(
-        self, rule: str, best: float, failed: int, trace: str, violation: float = 0.0
-    ) -> tuple[bool, str]:
-        """`Result.success` and `Result.message`, for a best point with this `violation`."""
-        message, success = _MESSAGES[rule], rule not in _UNSUCCESSFUL
+    def judged(self, result: Result, rule: str, first_reason: str) -> Result:
+        """`result` with its `success` and `message`, for a run that `rule` has ended."""
+        violation, clauses = result.constr_violation, []
         if violation > 0:
-            message, success = f"{message}; no feasible point was found", False
-            if violation < math.inf:
-                message += f", and the least violation is {violation:.6g}"
-        if best == math.inf:
-            message, success = f"{message}; every value was NaN or infinite", False
-        elif rule and self.target is not None and (violation > 0 or not self.reached(best)):
-            message, success = f"{message}; the target was not reached", False
-        if failed:
-            cause = trace.strip().rpartition("\n")[2]
-            message += f"; {failed} evaluation(s) failed and were skipped, the first with {cause}"
-        return success, message
+            least = f", and the least violation is {violation:.6g}" if violation < math.inf else ""
+            clauses.append(f"no feasible point was found{least}")
+        if result.fun == math.inf:
+            clauses.append(_why_no_value(result))
+        elif rule and self.target is not None and (violation > 0 or not self.reached(result.fun)):
+            clauses.append("the target was not reached")
+        success = rule not in _UNSUCCESSFUL and not clauses
+        if result.nfail:
+            clauses.append(
+                f"{result.nfail} evaluation(s) failed and were skipped, the first with "
+                f"{first_reason}"
+            )
+        message = "; ".join([_MESSAGES[rule], *clauses])
+        return dataclasses.replace(result, success=success, message=message)
+
+
+class EarlyFailures:
+    """The rule that a run gives up if its first evaluations all fail."""
+
+    def __init__(self, budget: int | None, workers: int) -> None:
+        share = min(int(_FAILING_SHARE * (budget or DEFAULT_BUDGET)), _MOST_FAILURES)
+        self._allowed = max(share, _FEWEST_FAILURES, _FAILURES_PER_WORKER * workers)
+
+    def left(self, evaluations: int, failed: int, skip: bool = True) -> int:
+        """How many more may fail. There is no limit once one has worked, or if none is skipped."""
+        return self._allowed - failed if skip and failed == evaluations else sys.maxsize
+
+    def warn(self, first_trace: str) -> None:
+        warnings.warn(
+            f"the run stopped early, because its first {self._allowed} evaluations all failed. "
+            f"The first failure:\n{first_trace.rstrip()}",
+            stacklevel=5,
+        )
+
+
+def _why_no_value(result: Result) -> str:
+    if not np.isnan(result.x).any():
+        return "no value was finite"
+    if result.nfev == result.nfail:
+        return "no evaluation gave a value"
+    return "every value was NaN"
 
 
 def gave_up(result: Result) -> bool:

@@ -13,18 +13,20 @@ from rro_ng.registry import lookup
 from rro_ng.spaces import Space
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.feasibility import feasible_first, violations
+from rro_ng.spaces.goals import TradeOff
 from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.state import stream
 
-from .any_order import AnyOrder
+from .any_order import AnyOrder, Terms
 from .open_batch import OpenBatch
 from .windows import Survey, Territory
 
 #: After this many infinite values in a row, try a spare point. Nevergrad, which tells them for
 #: points that its cheap constraints reject, gives up at 500.
 _REJECTS_BEFORE_SPARE = 100
-#: Each batch is preceded by up to this many probes, and one more for each 50 points of the last.
+#: A batch is preceded by up to this many probes, however small it is.
 _FEWEST_PROBES = 2
+#: It gets one more probe for each so many points of the batch before it.
 _POINTS_PER_PROBE = 50
 
 
@@ -40,6 +42,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
     Args:
         step: How far from the start to look first, for each coordinate. `inf` stands for no hint.
             An algorithm that does not travel takes it for its first points only.
+        objectives: With more than one, results are rows, and the search is for their front.
 
     Attributes:
         spent: How much of the budget is gone. The caller keeps it up to date.
@@ -61,6 +64,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         step: Floats | None = None,
         constraints: int = 0,
         noisy: bool = False,
+        objectives: int = 1,
     ) -> None:
         self.spent = 0
         self._algorithm, self._params, self._territory = algorithm, params, territory
@@ -68,6 +72,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._space = space if space is not None and space.discrete.any() else None
         self._step = step
         self._constraints, self._noisy = constraints, noisy
+        self._objectives = objectives
         self._rejects = 0
         self._earlier_iterations = 0
         self._set_best(territory.start, np.inf)
@@ -117,6 +122,11 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._constraints = count
         self.start_over([(self._best, self._best_value)] if self._best_rank < np.inf else [])
 
+    def expect_objectives(self, count: int) -> None:
+        """Start again, with `count` values in each result. Points that are out stay so."""
+        self._objectives = count
+        self.start_over([])
+
     def complete(self, space: Space) -> None:
         """Give a search that was stored in format 1 its space, which that format left out."""
         if self._space is None and space.discrete.any():
@@ -161,21 +171,27 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         return self.optimizer.bounds if tried < 0.5 else self._territory.window(self._best)
 
     def _take(
-        self, point: Floats, key: str, value: float, constraints: Floats | None, issued: int | None
+        self, point: Floats, key: str, terms: Terms, constraints: Floats | None, issued: int | None
     ) -> None:
+        value = self._value_of(terms)
         self._rejects = self._rejects + 1 if value == np.inf else 0
         rank = _rank(value, constraints)  # between equal violations, the value decides
         is_better = rank < np.inf and (rank, value) < (self._best_rank, self._best_value)
         if is_better and self._territory.limits.holds(point):
             self._set_best(point, value, constraints)
             self._best_is_outside = not self.optimizer.bounds.holds(point)
-        super()._take(point, key, value, constraints, issued)
+        super()._take(point, key, terms, constraints, issued)
 
-    def _take_stray(self, point: Floats, value: float, constraints: Floats | None) -> None:
-        rank = _rank(value, constraints)
+    def _take_stray(self, point: Floats, terms: Terms, constraints: Floats | None) -> None:
+        rank = _rank(self._value_of(terms), constraints)
         if rank < np.inf and self.optimizer.bounds.holds(point):
-            _inject(self.optimizer, point, value, constraints)
+            _inject(self.optimizer, point, terms, constraints)
             self._absorbed_rank = min(self._absorbed_rank, rank)
+
+    def _value_of(self, terms: Terms) -> float:
+        return (
+            terms if isinstance(terms, float) else float(self.optimizer.goal.values(terms[None])[0])
+        )
 
     def _key(self, point: Floats) -> str:
         if self._space is None:
@@ -232,10 +248,11 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
             "workers": self._workers,
             "constraints": self._constraints,
             "noisy": self._noisy,
+            "goal": TradeOff(self._objectives) if self._objectives > 1 else None,
         }
 
     def _knowing_the_best(self, optimizer: Optimizer[Any]) -> Optimizer[Any]:
-        if self._best_rank < np.inf:
+        if self._best_rank < np.inf and self._objectives == 1:  # only one value is remembered
             _inject(optimizer, self._best, self._best_value, self._best_constraints)
         return optimizer
 
@@ -269,7 +286,7 @@ def _rank(value: float, constraints: Floats | None) -> float:
 
 
 def _inject(
-    optimizer: Optimizer[Any], point: Floats, value: float, constraints: ArrayLike | None
+    optimizer: Optimizer[Any], point: Floats, value: Terms, constraints: ArrayLike | None
 ) -> None:
     space = optimizer.space
     optimizer.inject(point if space is None else space.snap(point[None]), value, constraints)

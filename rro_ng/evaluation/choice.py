@@ -27,7 +27,7 @@ def open_evaluator(
     vectorized: bool,
     workers: object = 1,
     threads: object = 1,
-    outputs: int = 1,
+    outputs: int | None = 1,
     concurrency: object = None,
     killable: bool = False,
 ) -> Iterator[Evaluator]:

@@ -1,6 +1,7 @@
 """Constraints that are functions of their own, evaluated beside the objective."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -16,17 +17,25 @@ from .objective import Objective, Piece, WrongCount, batch_outputs, point_output
 
 
 class ConstrainedFunction:
-    """`fun`, then the constraints, in one call: both run on the worker, within its time limit."""
+    """`fun`, then the constraints, in one call: both run on the worker, within its time limit.
 
-    def __init__(self, fun: Callable[..., Any], constraints: ScipyConstraints) -> None:
+    Args:
+        terms: How many numbers `fun` gives for a point, or None for any.
+    """
+
+    def __init__(
+        self, fun: Callable[..., Any], constraints: ScipyConstraints, terms: int | None
+    ) -> None:
         self._fun = fun
         self._constraints = constraints
+        self._terms = terms
 
     def __call__(self, x: Floats, *args: Any) -> Floats:
         returned = self._fun(x.copy(), *args)
         if x.ndim == 1:
-            return np.append(point_outputs(returned, 1), _values(self._constraints, x))
-        return np.column_stack([batch_outputs(returned, x, 1), _values(self._constraints, x)])
+            return np.append(point_outputs(returned, self._terms), _values(self._constraints, x))
+        terms = batch_outputs(returned, x, self._terms)
+        return np.column_stack([terms, _values(self._constraints, x)])
 
 
 def _values(constraints: ScipyConstraints, x: Floats) -> Floats:
@@ -39,11 +48,12 @@ def _values(constraints: ScipyConstraints, x: Floats) -> Floats:
 class ConstrainedEvaluator(Evaluator):
     """An evaluator whose function is out of reach, with constraints added in this process."""
 
-    def __init__(self, inner: Evaluator, constraints: ScipyConstraints) -> None:
+    def __init__(self, inner: Evaluator, constraints: ScipyConstraints, terms: int | None) -> None:
         self.workers = inner.workers
         self.vectorized = inner.vectorized
-        self.outputs = 1 + constraints.count
+        self.outputs = None if terms is None else terms + constraints.count
         self._inner = inner
+        self._count = constraints.count
         self._constraints = Objective(
             lambda x: _values(constraints, x), vectorized=False, outputs=constraints.count
         )
@@ -67,7 +77,8 @@ class ConstrainedEvaluator(Evaluator):
 
     def completed(self, piece: Piece, points: Floats, skip: bool) -> Piece:
         """The piece for leading `points`, with their constraints. If those fail, the point does."""
-        outputs = np.full((len(piece.values), self.outputs), np.nan)
+        width = math.prod(piece.values.shape[1:]) + self._count
+        outputs = np.full((len(piece.values), width), np.nan)
         failed = {failure.row for failure in piece.failures}
         for row in sorted(set(range(len(outputs))) - failed):
             added = self._constraints.run(points[row : row + 1], skip)

@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import BinaryIO
 
 import numpy as np
@@ -12,7 +12,7 @@ from rro_ng.arrays import Floats, Ints
 from rro_ng.errors import InputError
 
 from .files import user_path
-from .log_format import LEADING, plain_text, read_header, reserved, whole_rows
+from .log_format import LEADING, Layout, plain_text, read_header, reserved, whole_rows
 
 __all__ = ["EvaluationTable", "plain_text", "read_log", "reserved"]
 
@@ -27,6 +27,9 @@ class EvaluationTable:
         starts: Unix time.
         constraints: `(n, k)`.
         parameters: By name, `(n,)` numbers, or a list of text for a choice.
+        outputs: By name, `(n,)` single outputs, NaN where an evaluation gave none. For series,
+            see `read_series`.
+        objectives: `(n, m)` for a front, whose `values` are the first column. Otherwise `m` is 0.
     """
 
     ids: Ints
@@ -38,6 +41,8 @@ class EvaluationTable:
     constraints: Floats
     parameters: dict[str, Floats | list[str]]
     reasons: list[str]
+    outputs: dict[str, Floats] = field(default_factory=dict)
+    objectives: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def read_log(path: str | os.PathLike[str], text_columns: Collection[str] = ()) -> EvaluationTable:
@@ -59,13 +64,13 @@ def read_log(path: str | os.PathLike[str], text_columns: Collection[str] = ()) -
 
 def _read(file: BinaryIO, text_columns: Collection[str]) -> EvaluationTable:
     header = read_header(file)
-    if tuple(header[: len(LEADING)]) != LEADING or header[-1] != "reason":
+    layout = Layout.of(header)
+    if layout is None:
         raise InputError(
             f"its first line is not {','.join(LEADING)},...,reason in UTF-8 with commas: "
             f"use the file as the run wrote it"
         )
-    first = len(LEADING) + len(list(itertools.takewhile(reserved, header[len(LEADING) :])))
-    names = {column: plain_text(header[column]) for column in range(first, len(header) - 1)}
+    names = {column: name for name, column in layout.parameters.items()}
     texts = {header.index("status"), header.index("worker"), len(header) - 1}
     texts |= {column for column, name in names.items() if name in text_columns}
     body = file.tell()
@@ -79,7 +84,12 @@ def _read(file: BinaryIO, text_columns: Collection[str]) -> EvaluationTable:
                 name = header[min(found.columns)]
                 raise InputError(f"its column {name} has a cell that is no number") from None
             texts |= found.columns
-    ids, statuses, values, starts, seconds, workers = columns[: len(LEADING)]
+    ids, statuses, values = columns[: layout.objectives.start]
+    starts, seconds, workers = columns[layout.start : layout.constraints.start]
+
+    def side_by_side(places: range) -> Floats:
+        return np.column_stack([np.empty((len(ids), 0)), *(columns[place] for place in places)])
+
     return EvaluationTable(
         ids=np.asarray(ids, dtype=np.int64),
         statuses=list(statuses),
@@ -87,9 +97,11 @@ def _read(file: BinaryIO, text_columns: Collection[str]) -> EvaluationTable:
         starts=np.asarray(starts),
         seconds=np.asarray(seconds),
         workers=list(workers),
-        constraints=np.column_stack([np.empty((len(ids), 0)), *columns[len(LEADING) : first]]),
+        constraints=side_by_side(layout.constraints),
         parameters={name: columns[column] for column, name in names.items()},
         reasons=list(columns[-1]),
+        outputs={name: np.asarray(columns[column]) for name, column in layout.outputs.items()},
+        objectives=side_by_side(layout.objectives),
     )
 
 

@@ -1,14 +1,23 @@
-"""The columns and cells of the evaluation log (docs/guides/resuming.md)."""
+"""The columns and cells of the evaluation log (docs/guides/resuming.md).
+
+Format 2 may have columns for objectives and named outputs between `value` and `start`, and has no
+heading twice. Any other log is the same in both formats, so the file carries no number.
+"""
 
 import csv
 import functools
+import itertools
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import BinaryIO, NamedTuple
 
+from rro_ng.arrays import Floats
 from rro_ng.errors import InputError
 
-LEADING = ("id", "status", "value", "start", "seconds", "worker")
+_OPENING = ("id", "status", "value")
+_TIMING = ("start", "seconds", "worker")
+#: The first headings of a log that has one objective and no named outputs.
+LEADING = (*_OPENING, *_TIMING)
 STATUSES = ("ok", "failed", "timeout", "crashed")
 
 #: A spreadsheet takes a cell that opens with one of these for a formula. The last is the guard.
@@ -18,9 +27,18 @@ _NEEDS_QUOTES = re.compile('[,;"]')
 _NEGATIVE_NUMBER = re.compile(r"-\d+\.?\d*([eE][-+]?\d+)?")
 _FIRST_LOOK_BYTES = 100
 
+#: These prefixes set a parameter or an output apart from another column of the same name.
+_PARAMETER = "parameter."
+_OUTPUT = "output."
+_OWN_HEADING = re.compile("|".join([*LEADING, "reason", r"constraint_\d+", r"objective_\d+"]))
+_NEEDS_PREFIX = re.compile(rf"(parameter\.)*({_OWN_HEADING.pattern}|output\..*)")
+
 
 class LogRow(NamedTuple):
-    """One evaluation. `point` has the values that the objective got, a choice as its index."""
+    """One evaluation. `point` has the values that the objective got, a choice as its index.
+
+    `objectives` are those of a front. Series among the `outputs` are kept beside the log.
+    """
 
     id: int
     status: str
@@ -31,6 +49,54 @@ class LogRow(NamedTuple):
     constraints: Sequence[float]
     point: Sequence[float]
     reason: str
+    objectives: Sequence[float] = ()
+    outputs: Mapping[str, float | Floats] = {}
+
+
+class Layout(NamedTuple):
+    """Which columns of a log hold what. `outputs` and `parameters` go by their plain names."""
+
+    objectives: range
+    outputs: dict[str, int]
+    start: int
+    constraints: range
+    parameters: dict[str, int]
+
+    @classmethod
+    def of(cls, header: Sequence[str]) -> "Layout | None":
+        """From the headings of either format, or None if they are not a log's."""
+        first = len(_OPENING)
+        if tuple(header[:first]) != _OPENING or header[-1] != "reason" or "start" not in header:
+            return None
+        start = header.index("start")
+        if tuple(header[start : start + len(_TIMING)]) != _TIMING:
+            return None
+        objectives = _numbered(header, first, "objective")
+        constraints = _numbered(header, start + len(_TIMING), "constraint")
+        outputs = {
+            plain_text(header[column].removeprefix(_OUTPUT)): column
+            for column in range(objectives.stop, start)
+        }
+        parameters = {
+            _parameter_name(header[column]): column
+            for column in range(constraints.stop, len(header) - 1)
+        }
+        return cls(objectives, outputs, start, constraints, parameters)
+
+
+def _numbered(header: Sequence[str], first: int, word: str) -> range:
+    """The columns from `first` on that are headed `word_0`, `word_1` and so on."""
+    stop = next(n for n in itertools.count(first) if header[n] != f"{word}_{n - first}")
+    return range(first, stop)
+
+
+def _parameter_heading(name: str) -> str:
+    return _PARAMETER + guarded(name) if _NEEDS_PREFIX.fullmatch(name) else guarded(name)
+
+
+def _parameter_name(heading: str) -> str:
+    has_prefix = _NEEDS_PREFIX.fullmatch(heading)
+    return plain_text(heading.removeprefix(_PARAMETER) if has_prefix else heading)
 
 
 class Columns:
@@ -41,6 +107,10 @@ class Columns:
         constraints: How many there are.
         choices: The options of each parameter that is a choice.
         integers: The names of those that are written with no decimals when they have none.
+        objectives: How many a front has, and otherwise 0.
+
+    Attributes:
+        outputs: The names of the single outputs that have a column. More may be added at the end.
     """
 
     def __init__(
@@ -49,15 +119,35 @@ class Columns:
         constraints: int,
         choices: Mapping[str, Sequence[str]],
         integers: Collection[str],
+        objectives: int = 0,
     ) -> None:
-        self.header = [*LEADING, *constraint_names(constraints), *map(guarded, names), "reason"]
+        self.outputs: list[str] = []
+        self._parameters = [_parameter_heading(name) for name in names]
         self._constraints = constraints
+        self._objectives = objectives
         self._options = {
             column: [guarded(option) for option in choices[name]]
             for column, name in enumerate(names)
             if name in choices
         }
         self._integers = [column for column, name in enumerate(names) if name in integers]
+
+    @property
+    def header(self) -> list[str]:
+        return [
+            *_OPENING,
+            *(f"objective_{number}" for number in range(self._objectives)),
+            *map(self._output_heading, self.outputs),
+            *_TIMING,
+            *(f"constraint_{number}" for number in range(self._constraints)),
+            *self._parameters,
+            "reason",
+        ]
+
+    def _output_heading(self, name: str) -> str:
+        heading = guarded(name)
+        is_taken = _NEEDS_PREFIX.fullmatch(heading) or heading in self._parameters
+        return _OUTPUT + heading if is_taken else heading
 
     def line(self, row: LogRow) -> str:
         point = list(map(repr, row.point))
@@ -67,14 +157,22 @@ class Columns:
             point[column] = quoted(options[int(row.point[column])])
         numbers = ",".join([*map(repr, row.constraints), *point])
         worker, reason = _text_cell(row.worker), _text_cell(row.reason)
+        results = repr(row.value)
+        if row.objectives or self.outputs:
+            singles = map(row.outputs.get, self.outputs)
+            cells = [repr(each) if isinstance(each, float) else "" for each in singles]
+            results = ",".join([results, *map(repr, row.objectives), *cells])
         return (
-            f"{row.id},{row.status},{row.value!r},{row.start:.6f},{row.seconds:.6f},{worker},"
+            f"{row.id},{row.status},{results},{row.start:.6f},{row.seconds:.6f},{worker},"
             f"{numbers},{reason}\n"
         )
 
     def row(self, cells: list[str]) -> LogRow:
         """Undo `line`. Raises `ValueError` for a cell that does not fit its column."""
-        number, status, value, start, seconds, worker, *rest, reason = cells
+        number, status, value, *rest = cells
+        objectives, rest = rest[: self._objectives], rest[self._objectives :]
+        outputs = dict(zip(self.outputs, rest, strict=False))
+        start, seconds, worker, *rest, reason = rest[len(outputs) :]
         point = [
             self._options[column].index(cell) if column in self._options else cell
             for column, cell in enumerate(rest[self._constraints :])
@@ -89,11 +187,9 @@ class Columns:
             constraints=[float(cell) for cell in rest[: self._constraints]],
             point=[float(cell) for cell in point],
             reason=plain_text(reason),
+            objectives=[float(cell) for cell in objectives],
+            outputs={name: float(cell) for name, cell in outputs.items() if cell},
         )
-
-
-def constraint_names(count: int) -> list[str]:
-    return [f"constraint_{number}" for number in range(count)]
 
 
 def reserved(name: str) -> bool:

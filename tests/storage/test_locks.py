@@ -131,7 +131,7 @@ def test_the_empty_lock_file_of_a_release_is_taken_over(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["file", "long" * 60 + ".csv"], ids=["short", "long"])
-@pytest.mark.parametrize("kind", ["log"])
+@pytest.mark.parametrize("kind", ["log", "checkpoint"])
 def test_a_second_run_is_refused_also_after_the_first_has_read_its_files(kind, name, tmp_path):
     run = {"bounds": BOX, "method": "RRO", "budget": 1, "rng": 0, kind: tmp_path / name}
 

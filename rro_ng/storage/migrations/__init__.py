@@ -1,5 +1,5 @@
 """Upgrades of state that earlier releases stored. Importing this package registers them."""
 
-from . import adaptive
+from . import adaptive, runs
 
-__all__ = ["adaptive"]
+__all__ = ["adaptive", "runs"]
