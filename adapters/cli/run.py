@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,11 +22,16 @@ if TYPE_CHECKING:
 
 _EXAMPLE = """\b
 A problem file:
-  command = "./solver --width {width} --alloy {alloy}"   # it prints the value last
+  command = "./solver --width {width} --alloy {alloy}"   # or fill a deck: template = "case"
+  minimize = "mass"                   # without it, the program's last line is the value
+  constraints = ["stress <= 250"]
   budget = 500
   [parameters]
   width = { low = 0.1, high = 2.0 }
   alloy = { choices = ["steel", "titanium"] }
+  [outputs]
+  mass = { after = "total mass" }
+  stress = { file = "result.json", key = "stress.peak" }
 
 \b
 Examples:
@@ -59,7 +63,9 @@ class _KeywordFunction:
 @click.option("--seed", type=values.Whole(0), help="The random seed.  [default: the file's, or 0]")
 @click.option("--budget", help="Evaluations in all, in place of the file's budget.")
 @click.option("--max-time", metavar="TIME", help="Stop after about this long: 600, 90min or 2h.")
-@click.option("--warm-start", metavar="FILE", help="Start from the evaluations in this CSV file.")
+@click.option(
+    "--warm-start", metavar="FILE", help="Start from the evaluations of this run or CSV file."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @values.quiet
 def command(**flags: Any) -> int:
@@ -112,43 +118,32 @@ def _check(problem: "ProblemFile", flags: dict[str, Any]) -> tuple[str, int]:
 
 
 def _run(problem: "ProblemFile", flags: dict[str, Any]) -> tuple[str, int]:
-    from rro_ng.driving.problem_run import ByName, solve, summarise
+    from rro_ng.driving.problem_objective import ByName, row_width
+    from rro_ng.driving.problem_run import solve
+
+    from .run_text import result_text
 
     out = user_path(flags["out"])
     evaluators = parallel.batches(
         ByName(problem, out),
         vectorized=False,
         workers=flags["workers"],
-        outputs=1 + problem.description.constraints,
+        outputs=row_width(problem),
         killable=problem.command is None,  # a crash or a hang in Python must not end the run
     )
     with evaluators as evaluator:
         if evaluator is None:
             return "", 0
         try:
-            result = solve(problem, evaluator, out, progress=not flags["quiet"])
+            ended, summary = solve(problem, evaluator, out, progress=not flags["quiet"])
         except INTERRUPTS as stop:
             if hasattr(stop, "result"):
-                so_far = summarise(stop.result, problem) | {"message": "stopped by a signal"}
-                click.echo(_as_text(so_far, problem, out), err=True)
+                so_far = stop.result() | {"message": "stopped by a signal"}
+                click.echo(result_text(so_far, problem.description, out), err=True)
                 click.echo("The run is saved. The same command resumes it.", err=True)
             raise
-    summary = summarise(result, problem)
-    shown = json.dumps(summary) if flags["as_json"] else _as_text(summary, problem, out)
-    return shown, exit_status(result, maximize=problem.description.maximize)
-
-
-def _as_text(summary: dict[str, Any], problem: "ProblemFile", out: Path) -> str:
-    from .run_check import aligned, settings_text
-
-    rows = {}
-    if summary["x"] is not None and summary["fun"] is not None:
-        rows["best value"] = repr(summary["fun"])
-        rows["best point"] = settings_text(summary["x"])
-        if problem.description.constraints:
-            violation = summary["constr_violation"]
-            rows["constraints"] = "all met" if violation == 0 else f"violated by {violation}"
-    rows["evaluations"] = f"{summary['nfev']}, of which {summary['nfail']} failed"
-    rows["ended"] = summary["message"]
-    rows["report"] = shlex.join(["rro-ng", "report", str(out)])
-    return aligned(rows)
+    shown = (
+        json.dumps(summary) if flags["as_json"] else result_text(summary, problem.description, out)
+    )
+    status = exit_status(ended.result, maximize=problem.description.maximize)
+    return shown, 1 if summary.get("front") == [] else status

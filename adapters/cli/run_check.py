@@ -1,6 +1,5 @@
 """`rro-ng run --check`: one evaluation of the start, shown in full."""
 
-import math
 import shlex
 import tempfile
 import time
@@ -11,36 +10,85 @@ from typing import Any
 
 import numpy as np
 
-from rro_ng.driving.problem_run import ByName, runner_for
+from rro_ng.arrays import Floats
+from rro_ng.driving.formulation import Translator
+from rro_ng.driving.free_constraints import AllowedRegion
+from rro_ng.driving.problem_objective import ByName, row_width, runner_for
+from rro_ng.driving.problem_result import as_json
+from rro_ng.driving.problem_run import formulation_of, free_constraints, read_earlier, start_of
 from rro_ng.evaluation.choice import open_evaluator
 from rro_ng.evaluation.launcher import launcher_hidden
+from rro_ng.reading.digests import with_digests
+from rro_ng.reading.outputs.output import Reading, quote
 from rro_ng.reading.problem import ProblemFile
+from rro_ng.reading.scoring import Condition
 from rro_ng.storage import description
 from rro_ng.storage.folders import Folder
 
-_LABEL_WIDTH = 13
+from .run_text import aligned, limit_text, output_text, settings_text
 
 
 def check(problem: ProblemFile, out: Path | None) -> dict[str, Any]:
     """Read the warm start, and evaluate the start in a new folder under `out` or the system's."""
-    earlier = None if problem.warm_start is None else problem.warm_start.read(problem.description)
-    start = [variable.number(variable.first) for variable in problem.description.parameters]
+    earlier = None if problem.warm_start is None else read_earlier(problem, with_digests(problem))
+    wanted = start_of(problem)
+    start = _allowed(problem, wanted)
     settings = problem.description.settings(start)
     findings: dict[str, Any] = {"x": {name: settings[name] for name in problem.names}}
+    if start is not wanted:
+        findings["start_breaks"] = _broken_limits(problem, wanted)
     if problem.command is None:
         findings |= _call_function(problem, start)
     else:
         findings |= _run_program(problem, settings, out)
-    numbers = findings.pop("numbers")
-    if any(map(math.isnan, numbers)):
-        findings |= {"status": "failed", "reason": "NaN stands for a number, and counts as worst"}
-    finite = [number if math.isfinite(number) else None for number in numbers]
-    return findings | {
-        "fun": finite[0] if finite else None,
-        "constraints": finite[1:],
-        "budget": problem.description.budget,
-        "earlier": 0 if earlier is None else len(earlier.values),
+    row = findings.pop("row")
+    findings |= {"fun": None, "constraints": [], "limits": []}
+    if findings["status"] == "ok":
+        findings |= _scores(problem, row, findings["outputs"] | settings)
+    findings["budget"] = problem.description.budget
+    findings["earlier"] = 0 if earlier is None else len(earlier.table)
+    return dict(as_json(findings))
+
+
+def _allowed(problem: ProblemFile, start: Floats) -> Floats:
+    """The start itself, or if it breaks a limit on parameters alone, a point that does not."""
+    free = free_constraints(problem)
+    if free is None or (free.fun(start[None]) <= 0).all():
+        return start
+    translator = Translator(formulation_of(problem), None)
+    region = AllowedRegion(free, translator, problem.description.constraints, start=None)
+    point = region.repaired(translator.coordinates(start[None])[0])
+    return np.asarray(translator.values(point[None])[0])
+
+
+def _broken_limits(problem: ProblemFile, point: Floats) -> list[dict[str, Any]]:
+    settings = problem.description.settings(point)
+    limits = [_limit(each, settings) for each in problem.scoring.conditions if each.limit.free]
+    return [limit for limit in limits if not limit["met"]]
+
+
+def _limit(condition: Condition, values: Mapping[str, Any]) -> dict[str, Any]:
+    value, bound = condition.sides(values)
+    met = condition.excess(values) <= 0
+    return {"text": condition.limit.text, "value": value, "bound": bound, "met": met}
+
+
+def _scores(problem: ProblemFile, row: Floats, named: Mapping[str, Any]) -> dict[str, Any]:
+    scoring = problem.scoring
+    (values,), (constraints,) = scoring.split(row[None])
+    scores = {
+        "fun": values if len(values) > 1 else values[0],
+        "objectives": [each.text for each in scoring.objectives],
+        "constraints": constraints,
+        "limits": [_limit(each, named) for each in scoring.conditions],
     }
+    if scoring.fit is not None:
+        scores["measurements"] = {
+            name: len(each.measured) for name, each in scoring.fit.curves.items()
+        }
+    if np.isnan(row).any():
+        scores |= {"status": "failed", "reason": "NaN stands for a number, and counts as worst"}
+    return scores
 
 
 def _run_program(
@@ -59,15 +107,23 @@ def _run_program(
                 f"{name} is its output, move that file away, and each will write its own",
                 stacklevel=2,
             )
-    return {
+    places: dict[str, dict[str, Any]] = {}
+    for output in problem.outputs if attempt.found else ():
+        found, place = attempt.found[output.name], {"file": output.source}
+        if isinstance(found, Reading):
+            places[output.name] = place | {"line": found.line, "text": found.text}
+        else:
+            places[output.name] = place | {"missing": str(found)}
+    findings = {
         "command": attempt.words,
         "folder": str(folder),
         "last_line": attempt.line,
-        "numbers": attempt.numbers,
-        "seconds": seconds,
-        "status": attempt.status,
-        "reason": attempt.reason,
+        "reads_last_line": problem.scoring.printed > 0,
+        "outputs": attempt.outputs,
+        "places": places,
+        "row": attempt.row,
     }
+    return findings | {"seconds": seconds, "status": attempt.status, "reason": attempt.reason}
 
 
 def _stamps(files: Mapping[str, Path]) -> dict[str, int | None]:
@@ -76,28 +132,32 @@ def _stamps(files: Mapping[str, Path]) -> dict[str, int | None]:
     }
 
 
-def _call_function(problem: ProblemFile, start: list[float]) -> dict[str, Any]:
+def _call_function(problem: ProblemFile, start: Floats) -> dict[str, Any]:
     """In a process of its own, as in a run, so that a crash or a hang is reported."""
     objective = ByName(problem, out=Path())
-    outputs = 1 + problem.description.constraints
+    outputs = row_width(problem)
     with (
         launcher_hidden(),
         open_evaluator(objective, vectorized=False, outputs=outputs, killable=True) as evaluator,
         evaluator.dispatcher(skip=True, timeout=problem.description.timeout) as dispatcher,
     ):
-        dispatcher.submit([0], np.array([start], dtype=float))
+        dispatcher.submit([0], start[None])
         outcomes = dispatcher.collect(1)
         while not outcomes:
             outcomes = dispatcher.collect(1)
     piece = outcomes[0].piece
     if piece.error is not None:
         raise piece.error
-    findings = {"objective": problem.description.objective, "seconds": outcomes[0].seconds}
+    findings: dict[str, Any] = {
+        "objective": problem.description.objective,
+        "seconds": outcomes[0].seconds,
+    }
+    findings |= {"row": piece.values.ravel(), "outputs": dict(*piece.named)}
     if not piece.failures:
-        return findings | {"numbers": piece.values.ravel().tolist(), "status": "ok", "reason": ""}
+        return findings | {"status": "ok", "reason": ""}
     failure = piece.failures[0]
     reason = _own_frames(piece.trace) if failure.status == "failed" else ""
-    return findings | {"numbers": [], "status": failure.status, "reason": reason or failure.reason}
+    return findings | {"status": failure.status, "reason": reason or failure.reason}
 
 
 def _own_frames(trace: str) -> str:
@@ -113,16 +173,21 @@ def _own_frames(trace: str) -> str:
 
 def as_text(findings: Mapping[str, Any]) -> str:
     rows = {"start": settings_text(findings["x"])}
+    if "start_breaks" in findings:
+        lines = ["This point stands in for the start, which a run would not evaluate:"]
+        rows["note"] = "\n".join([*lines, *map(limit_text, findings["start_breaks"])])
     if "command" in findings:
         rows["command"] = shlex.join(findings["command"])
         rows["folder"] = findings["folder"]
-        rows["last line"] = repr(findings["last_line"][:1000])
+        if findings["reads_last_line"]:
+            rows["last line"] = repr(findings["last_line"][:1000])
     else:
         rows["objective"] = findings["objective"]
+    names = findings.get("places") or findings["outputs"]
+    if names:
+        rows["outputs"] = "\n".join(_output_text(name, findings) for name in names)
     if findings["status"] == "ok":
-        rows["value"] = _number_text(findings["fun"])
-    if findings["status"] == "ok" and findings["constraints"]:
-        rows["constraints"] = "\n".join(map(_constraint_text, findings["constraints"]))
+        rows |= _score_rows(findings)
     rows["time"] = f"{findings['seconds']:.3g} s"
     if findings["status"] != "ok":
         rows[findings["status"]] = findings["reason"]
@@ -132,6 +197,34 @@ def as_text(findings: Mapping[str, Any]) -> str:
     if findings["earlier"]:
         rows["warm start"] = f"{findings['earlier']} earlier evaluations"
     return aligned(rows)
+
+
+def _output_text(name: str, findings: Mapping[str, Any]) -> str:
+    place = findings.get("places", {}).get(name, {})
+    if "missing" in place:
+        return f"{name} is missing\n  from {place['file']}: {place['missing']}"
+    value = f"{name} = {output_text(findings['outputs'][name])}"
+    if not place:
+        return value
+    return f"{value}\n  from {place['file']}, line {place['line']}: {quote(place['text'])}"
+
+
+def _score_rows(findings: Mapping[str, Any]) -> dict[str, str]:
+    rows = {}
+    if "measurements" in findings:
+        counts = findings["measurements"].items()
+        rows["data"] = ", ".join(f"{count} measurements of {name}" for name, count in counts)
+        rows["cost"] = _number_text(findings["fun"])
+    elif isinstance(findings["fun"], list):
+        pairs = zip(findings["objectives"], findings["fun"], strict=True)
+        rows["objectives"] = "\n".join(f"{text} = {_number_text(value)}" for text, value in pairs)
+    else:
+        rows["value"] = _number_text(findings["fun"])
+    if findings["limits"]:
+        rows["constraints"] = "\n".join(map(limit_text, findings["limits"]))
+    elif findings["constraints"]:
+        rows["constraints"] = "\n".join(map(_constraint_text, findings["constraints"]))
+    return rows
 
 
 def _duration_text(seconds: float) -> str:
@@ -149,15 +242,3 @@ def _constraint_text(number: float | None) -> str:
     if number is None:
         return _number_text(number)
     return f"{number!r} ({'met' if number <= 0 else 'violated'})"
-
-
-def settings_text(settings: Mapping[str, description.Setting]) -> str:
-    return "\n".join(f"{name} = {description.as_text(value)}" for name, value in settings.items())
-
-
-def aligned(rows: Mapping[str, str]) -> str:
-    """Labels in one column, and their text, which may have several lines, in another."""
-    indent = "\n".ljust(1 + _LABEL_WIDTH)
-    return "\n".join(
-        label.ljust(_LABEL_WIDTH) + text.replace("\n", indent) for label, text in rows.items()
-    )

@@ -1,11 +1,7 @@
-"""A problem file's run: its objective by name, its folder, and one call of `minimize`."""
+"""A problem file's run: its folder, its warm start, and the settings of the one run behind it."""
 
-import hashlib
-import math
-import os
-import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,95 +10,111 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.evaluation.evaluators import Evaluator
-from rro_ng.evaluation.programs.runner import ProgramRunner
+from rro_ng.reading.digests import digest_of, with_digests
 from rro_ng.reading.problem import ProblemFile
 from rro_ng.reading.variables import space_of
 from rro_ng.reading.warm_start import Earlier
+from rro_ng.spaces import Space
+from rro_ng.spaces.goals import Goal, SumOfSquares, TradeOff
 from rro_ng.storage.description import RunDescription, as_text
-from rro_ng.storage.evaluation_folders import EvaluationFolders
-from rro_ng.storage.run_folder import EVALUATIONS, RunWriter
+from rro_ng.storage.run_folder import RunFolder, RunWriter
 
-from .formulation import Formulation, Known
-from .minimize import minimize
-from .result import Result
+from .formulation import Formulation, Known, Translator
+from .free_constraints import FreeConstraints
+from .problem_result import NamedResult
+from .run import Snapshot, run
+from .settings import Settings
 
-_BLOCK_BYTES = 2**20
-_DIGEST_LENGTH = 32
-#: What editors and file managers leave in a template. It is no change of the problem.
-_LITTER = re.compile(r"(~|\.sw[op]|\.pyc|\.DS_Store|Thumbs\.db)$")
-
-
-class ByName:
-    """The objective of a problem file: it takes the search's numbers, and passes on names."""
-
-    def __init__(self, problem: ProblemFile, out: Path) -> None:
-        self._description = problem.description
-        self._function = problem.function
-        self._runner = None
-        if problem.command is not None:
-            folders = EvaluationFolders(
-                out.absolute() / EVALUATIONS,
-                failures=problem.keep_failures,
-                keep_all=problem.keep_all,
-            )
-            self._runner = runner_for(problem, folders)
-
-    def __call__(self, numbers: Floats) -> Any:
-        settings = self._description.settings(numbers)
-        if self._runner is not None:
-            return self._runner(settings)
-        assert self._function is not None
-        return self._function(**settings)
+#: A warning names so many of the changes since the run of a warm start.
+_MOST_CHANGES_NAMED = 10
 
 
-def runner_for(problem: ProblemFile, folders: EvaluationFolders | None) -> ProgramRunner:
-    assert problem.command is not None
-    return ProgramRunner(
-        problem.command,
-        problem.template,
-        constraints=problem.description.constraints,
-        timeout=problem.description.timeout,
-        folders=folders,
-        maximize=problem.description.maximize,
-    )
+def solve(
+    problem: ProblemFile, evaluator: Evaluator, out: Path, *, progress: bool
+) -> tuple[Snapshot, dict[str, Any]]:
+    """Start or resume the run in `out`. Returns how it ended, and what `result.json` holds.
 
-
-def solve(problem: ProblemFile, evaluator: Evaluator, out: Path, *, progress: bool) -> Result:
-    """Start or resume the run in `out`.
+    An exception that ends it has as its `result` a function, which gives the latter so far.
 
     Args:
         evaluator: Evaluates `ByName(problem, out)`.
     """
-    earlier = None if problem.warm_start is None else problem.warm_start.read(problem.description)
-    description = _with_digests(problem, earlier)
-    _warn_if_exhausted(description)
+    description, scoring = with_digests(problem), problem.scoring
+    earlier = read_earlier(problem, description)
+    if earlier is not None:
+        digest = digest_of(earlier.table.tobytes())
+        description = replace(description, warm_start=digest, earlier=len(earlier.table))
+    _warn_if_exhausted(problem)
     writer = RunWriter(out)
-    with writer.running(description) as run:
-        result = minimize(
-            evaluator,
-            _formulation(description, earlier),
-            method=description.algorithm,
-            options=description.options,
-            rng=problem.seed,
-            x0=_start(description),
-            constraints=description.constraints or None,
-            noisy=description.noisy,
-            budget=description.budget,
-            max_time=problem.max_time,
-            target=problem.target,
-            timeout=description.timeout if problem.command is None else None,
-            asynchronous=evaluator.workers > 1,
-            on_error="skip",
-            log=run.log,
-            checkpoint=run.checkpoint,
-            progress=progress,
+    with writer.running(description) as folder:
+        writer.write_inputs(
+            earlier=None if earlier is None else earlier.leaders,
+            curves=None if scoring.fit is None else scoring.fit.curves,
         )
-        writer.write_result(summarise(result, problem))
-    return result
+
+        def so_far(snapshot: Snapshot) -> Callable[[], dict[str, Any]]:
+            return lambda: NamedResult(problem, folder, snapshot).summary
+
+        ended = run(_settings(problem, evaluator, folder, earlier, progress=progress), so_far)
+        named = NamedResult(problem, folder, ended)
+        writer.write_result(named.summary, named.curves)
+    return ended, named.summary
 
 
-def _warn_if_exhausted(description: RunDescription) -> None:
-    size = space_of(description.parameters).size
+def read_earlier(problem: ProblemFile, description: RunDescription) -> Earlier | None:
+    """The warm start, with a warning if its model was not the one that `description` has."""
+    if problem.warm_start is None:
+        return None
+    earlier = problem.warm_start.read(description, problem.scoring)
+    changes = [] if earlier.problem is None else [*description.model_changes_since(earlier.problem)]
+    if changes:
+        warnings.warn(
+            f"the model has changed since the run of the warm start {problem.warm_start.path}: "
+            f"{'; '.join(changes[:_MOST_CHANGES_NAMED])}. Its results are taken as they are, and "
+            f"one of them may be the answer. If they no longer hold, leave the warm start out",
+            stacklevel=2,
+        )
+    return earlier
+
+
+def _settings(
+    problem: ProblemFile,
+    evaluator: Evaluator,
+    folder: RunFolder,
+    earlier: Earlier | None,
+    *,
+    progress: bool,
+) -> Settings:
+    description = problem.description
+    has_start = any(variable.start is not None for variable in description.parameters)
+    return Settings.of(
+        fun=evaluator,
+        bounds=formulation_of(problem),
+        goal=_goal(problem),
+        constraints=description.constraints or None,
+        free=free_constraints(problem),
+        noisy=description.noisy,
+        method=description.algorithm,
+        options=description.options,
+        rng=problem.seed,
+        x0=start_of(problem) if has_start else None,
+        warm_start=None if earlier is None else _known(problem, earlier),
+        budget=description.budget,
+        max_time=problem.max_time,
+        target=problem.target,
+        patience=problem.patience,
+        timeout=description.timeout if problem.command is None else None,
+        retries=problem.retries,
+        asynchronous=evaluator.workers > 1,
+        on_error="skip",
+        log=folder.log,
+        checkpoint=folder.checkpoint,
+        progress=progress,
+    )
+
+
+def _warn_if_exhausted(problem: ProblemFile) -> None:
+    size, description = _space(problem).size, problem.description
     if not description.noisy and size < (description.budget or 0):
         warnings.warn(
             f"the parameters have only {size:.0f} combinations, so a budget of "
@@ -112,72 +124,59 @@ def _warn_if_exhausted(description: RunDescription) -> None:
         )
 
 
-def _formulation(description: RunDescription, earlier: Earlier | None) -> Formulation:
-    variables = description.parameters
-    known = None
-    if earlier is not None:
-        constraints = earlier.constraints if description.constraints else None
-        known = Known(points=earlier.points, values=earlier.values, constraints=constraints)
+def _space(problem: ProblemFile) -> Space:
+    """A Python function gets its numbers as they are, and a program as they are written."""
+    description = problem.description
+    is_written = problem.command is not None or description.formats
+    return space_of(description.parameters, description.formats if is_written else None)
+
+
+def formulation_of(problem: ProblemFile) -> Formulation:
+    variables, maximize = problem.description.parameters, problem.scoring.maximize
     return Formulation(
-        space_of(variables),
+        _space(problem),
         names=[each.name for each in variables],
         choices={each.name: list(map(as_text, each.choices)) for each in variables if each.choices},
-        maximize=description.maximize,
-        known=known,
+        maximize=maximize if len(maximize) > 1 else maximize[0],
     )
 
 
-def _start(description: RunDescription) -> list[float] | None:
-    if all(variable.start is None for variable in description.parameters):
-        return None
-    return [variable.number(variable.first) for variable in description.parameters]
+def _goal(problem: ProblemFile) -> Goal:
+    scoring = problem.scoring
+    if scoring.fit is not None:
+        return SumOfSquares(scoring.fit.size)
+    return TradeOff(len(scoring.objectives)) if len(scoring.objectives) > 1 else Goal()
 
 
-def summarise(result: Result, problem: ProblemFile) -> dict[str, Any]:
-    """The result by name, as in `result.json`. JSON has no NaN or infinity: they become null."""
-    point = None
-    if not np.isnan(result.x).any():
-        settings = problem.description.settings(result.x)
-        point = {name: settings[name] for name in problem.names}
-    return {
-        "x": point,
-        "fun": _finite(result.fun),
-        "constr_violation": _finite(result.constr_violation),
-        "nfev": result.nfev,
-        "nfail": result.nfail,
-        "nit": result.nit,
-        "success": result.success,
-        "message": result.message,
-    }
+def start_of(problem: ProblemFile) -> Floats:
+    """The `(P,)` values of the first point, as the program gets them."""
+    translator = Translator(formulation_of(problem), None)
+    start = translator.start([each.number(each.first) for each in problem.description.parameters])
+    assert start is not None
+    return np.asarray(translator.values(start)[0])
 
 
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None
+def free_constraints(problem: ProblemFile) -> FreeConstraints | None:
+    conditions = problem.scoring.conditions
+    columns = [number for number, each in enumerate(conditions) if each.limit.free]
+    used = {name for column in columns for name in conditions[column].names}
+
+    def excess(points: Floats) -> Floats:
+        values: dict[str, Any] = dict(problem.description.fixed)
+        for variable, column in zip(problem.description.parameters, points.T, strict=True):
+            if variable.name in used and variable.choices:
+                column = np.array(variable.choices, dtype=float)[column.astype(int)]
+            values[variable.name] = column[:, None]
+        return np.column_stack([conditions[column].excess(values) for column in columns])
+
+    return FreeConstraints(columns, excess) if columns else None
 
 
-def _with_digests(problem: ProblemFile, earlier: Earlier | None) -> RunDescription:
-    """The description, with what tells a later call whether the files are still the same."""
-    files = {
-        name: file for name, file in problem.template.sources.items() if not _LITTER.search(name)
-    }
-    template = _file_digests(files)
-    template |= dict.fromkeys(problem.template.links, "link")
-    description = replace(
-        problem.description, template=template, sources=_file_digests(problem.sources)
+def _known(problem: ProblemFile, earlier: Earlier) -> Known:
+    description = problem.description
+    ends = [len(description.parameters), earlier.table.shape[1] - description.constraints]
+    points, terms, constraints = np.hsplit(earlier.table, ends)
+    is_plain = type(_goal(problem)) is Goal
+    return Known(
+        points, terms[:, 0] if is_plain else terms, constraints if constraints.size else None
     )
-    if earlier is None:
-        return description
-    digest = hashlib.sha256(np.column_stack(earlier).tobytes()).hexdigest()[:_DIGEST_LENGTH]
-    return replace(description, warm_start=digest, earlier=len(earlier.values))
-
-
-def _file_digests(files: Mapping[str, Path]) -> dict[str, str]:
-    digests = {}
-    for name, path in files.items():
-        digest = hashlib.sha256()
-        if os.access(path, os.R_OK):  # a program may be for running only
-            with path.open("rb") as file:
-                for block in iter(lambda: file.read(_BLOCK_BYTES), b""):
-                    digest.update(block)
-        digests[name] = digest.hexdigest()[:_DIGEST_LENGTH]
-    return digests

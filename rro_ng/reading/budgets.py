@@ -14,16 +14,16 @@ class Budget(NamedTuple):
     per_dimension: bool
 
     @classmethod
-    def of(cls, value: object) -> "Budget":
+    def of(cls, value: object, name: str = "budget") -> "Budget":
         """Read 50000, "5e4", "2000D" or "2000*D"."""
         if not isinstance(value, str):
-            return cls(checks.whole("budget", value), per_dimension=False)
+            return cls(checks.whole(name, value), per_dimension=False)
         number, scaled = re.subn(r"\s*[*x]?\s*d(im)?$", "", value.strip(), flags=re.IGNORECASE)
         try:
-            return cls(checks.whole("budget", float(number)), per_dimension=bool(scaled))
+            return cls(checks.whole(name, float(number)), per_dimension=bool(scaled))
         except ValueError:
             raise InputError(
-                f"budget must be a positive whole number such as 50000, or one for each "
+                f"{name} must be a positive whole number such as 50000, or one for each "
                 f"dimension such as 2000D, got {value!r}"
             ) from None
 

@@ -1,17 +1,17 @@
 """Finding names in a table, though a person or a spreadsheet has changed how they are written."""
 
 import re
+import reprlib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rro_ng.errors import InputError
 from rro_ng.storage.description import Setting, as_text
 from rro_ng.storage.log_format import plain_text
 
-from .table_text import PLAIN_LETTERS, TextLine, as_number, split_rows
+from .table_text import PLAIN_LETTERS, TextLine, as_number, cells_in, find_separator
 
-_MOST_LINES_ABOVE = 50
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _COMMENT_MARK = re.compile(r"^\s*#+ *(?=[^,;\t ])")  # numpy's savetxt comments the header out
 
@@ -25,21 +25,29 @@ class HeaderLine(NamedTuple):
 
 
 def find_header(lines: Sequence[TextLine], names: Sequence[str]) -> HeaderLine:
-    """The line and the separator that give the most of these names."""
+    """Among the first lines of a file, the one that has the most of these names."""
     wanted = set(map(_folded, names))
-    best, most = None, (0, False)
-    for place, line in enumerate(lines[:_MOST_LINES_ABOVE]):
-        uncommented = line._replace(text=_COMMENT_MARK.sub("", line.text))
-        for separator in ",;\t ":
-            cells = [plain_text(cell) for cell in split_rows([uncommented], separator)[0].cells]
+
+    def candidates(separator: str) -> Iterator[tuple[tuple[int, bool], HeaderLine]]:
+        """A title may have the names too, so it counts whether the next line is as wide."""
+        for place, line in enumerate(lines):
+            uncommented = line._replace(text=_COMMENT_MARK.sub("", line.text))
+            cells = [plain_text(cell) for cell in cells_in(uncommented, separator)]
             found = wanted & {*map(_folded, cells), *map(_bare, cells)}
-            below = split_rows(lines[place + 1 : place + 2], separator)
-            fits = bool(below) and len(below[0].cells) == len(cells)  # a title may name them too
-            if found and (len(found), fits) > most:
-                best, most = HeaderLine(place, separator, cells), (len(found), fits)
-    if best is None:
-        raise InputError(f"no line has headings such as {', '.join(names[:5])}: add a header")
-    return best
+            if found:
+                below = [len(cells_in(each, separator)) for each in lines[place + 1 : place + 2]]
+                yield (len(found), below == [len(cells)]), HeaderLine(place, separator, cells)
+
+    def count_names(separator: str) -> int:
+        return max((count for (count, _), _ in candidates(separator)), default=0)
+
+    headers = list(candidates(find_separator(lines, count_names)))
+    if not headers:
+        opening = f". It opens with {reprlib.repr(lines[0].text)}" if lines else ""
+        raise InputError(
+            f"no line has headings such as {', '.join(names[:5])}: add a header{opening}"
+        )
+    return max(headers, key=lambda header: header[0])[1]
 
 
 def find_columns(headings: dict[int, str], names: Sequence[str]) -> dict[str, int]:

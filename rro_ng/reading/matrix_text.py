@@ -14,25 +14,27 @@ from .table_text import (
     NUMBER,
     SUMMARY,
     DecimalMarks,
+    TextLine,
     TextRow,
     counts_up,
     filled_lines,
+    find_separator,
     is_remark,
     split_rows,
 )
 from .text_columns import INDEX_HEADING, MEANT_AS_NUMBER, without_text_columns
 
 _MOST_HEADINGS = 20
-_WORD = re.compile(r"[^\W\d_]{2}")
-_QUOTED = re.compile(r'"[^"]*"')
+#: The separator is judged from so many lines at each end of the file.
+_SAMPLE = 40
 
 
 def parse_matrix(text: str, dimension: int | None) -> Floats:
     lines = [line for line in filled_lines(text) if not is_remark(line.text)]
     if not lines:
         raise InputError("it has no numbers")
-    separator = _separator([line.text for line in lines], dimension)
-    rows = split_rows(lines, separator)
+    separator = _separator(lines, dimension)
+    rows = list(split_rows(lines, separator))
     if _ends_in_a_separator(rows):
         rows = [TextRow(row.line, row.cells[:-1]) if not row.cells[-1] else row for row in rows]
     if SUMMARY.fullmatch(rows[-1].cells[0]):
@@ -61,31 +63,22 @@ def _place(row: TextRow, column: int, text_columns: set[int]) -> str:
     return f"line {row.line}, column {column + 1}"
 
 
-def _separator(lines: list[str], dimension: int | None) -> str:
-    """Judged from the lines with the most digits among the first and last, which are data."""
-    sample = sorted(lines[:40] + lines[-40:], key=lambda line: -len(re.findall(r"\d", line)))
-    without_words = [line.strip() for line in sample if not _WORD.search(line)]
-    sample = without_words or [_QUOTED.sub(_unless_words, line) for line in sample]
-    for separator in ";\t":
-        if 2 * sum(separator in line for line in sample) >= len(sample):
-            return " " if separator == "\t" and re.search(r"\d +[+-]?\d", sample[0]) else separator
-    if not any("," in line for line in sample):
+def _separator(lines: list[TextLine], dimension: int | None) -> str:
+    """Lines such as `1,5` are one number or two, which only the dimension or a header can tell."""
+    sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
+    separator = find_separator(sample)
+    data = [line.text.strip() for line in sample if re.match(r'\s*"?[+-]?[.,]?\d', line.text)]
+    if separator != ";" or not data or any(";" in line for line in data):
+        return separator
+    if dimension == 1 or not any("," in line for line in data):
         return " "
-    if not all(NUMBER.fullmatch(word) and word[-1] != "," for s in sample for word in s.split()):
-        return ","
-    if any(" " in line for line in sample) or dimension == 1:
-        return " "
-    if dimension is None and not re.search(r"[^\W\d].*,.*[^\W\d]", lines[0]):
+    is_doubtful = dimension is None and all(map(NUMBER.fullmatch, data))
+    if is_doubtful and not re.search(r"[^\W\d].*,.*[^\W\d]", lines[0].text):
         raise InputError(
-            f"{sample[0]!r} may be two whole numbers, or one with a decimal comma: "
+            f"{data[0]!r} may be two whole numbers, or one with a decimal comma: "
             f"give the dimension, or write decimal points"
         )
     return ","
-
-
-def _unless_words(quoted: re.Match[str]) -> str:
-    """The separators in a quoted note say nothing of the file's."""
-    return "note" if _WORD.search(quoted[0]) else quoted[0]
 
 
 def _ends_in_a_separator(rows: list[TextRow]) -> bool:

@@ -1,9 +1,10 @@
 """Lines, cells and numbers of a table, as people and spreadsheets save them."""
 
 import csv
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rro_ng.errors import InputError
@@ -27,6 +28,10 @@ _OPENS_WITH_ERROR = re.compile(
 )
 #: A quote that stays open for longer than this is a slip, and no note of several lines.
 _MOST_LINES_IN_A_CELL = 20
+_LINE = re.compile(r".*\n?")
+_WORD = re.compile(r"[^\W\d_]{2}")
+#: In a cell that is no number, this is a sign that the line was split at the wrong places.
+_TWO_NUMBERS = re.compile(r"\d[,;\t ]+[+-]?\.?\d|[,;\t]\s*[+-]?\.?\d|\d[,;\t]")
 
 
 class TextLine(NamedTuple):
@@ -43,10 +48,14 @@ class TextRow(NamedTuple):
     cells: list[str]
 
 
-def filled_lines(text: str) -> list[TextLine]:
+def filled_lines(text: str) -> Iterator[TextLine]:
     """The lines that have more than blanks and separators."""
-    lines = enumerate(text.translate(PLAIN_LETTERS).split("\n"), 1)
-    return [TextLine(number, line) for number, line in lines if line.strip(' \t,;"')]
+    for number, found in enumerate(_LINE.finditer(text), 1):
+        line = found[0].removesuffix("\n")
+        if not line.isascii():
+            line = line.translate(PLAIN_LETTERS)
+        if line.strip(' \t,;"'):
+            yield TextLine(number, line)
 
 
 def is_remark(line: str) -> bool:
@@ -57,22 +66,59 @@ def is_remark(line: str) -> bool:
     return bool(re.fullmatch(r"sep=.?|```\w*", line))
 
 
-def split_rows(lines: Sequence[TextLine], separator: str) -> list[TextRow]:
+def find_separator(
+    sample: Sequence[TextLine], count_names: Callable[[str], int] = lambda separator: 0
+) -> str:
+    """The separator that gives the most of the headings sought, and then the cleanest numbers.
+
+    If the lines have none, it is a semicolon, so that a comma is a decimal mark.
+
+    Args:
+        sample: Some lines of the table. Those at its top may be titles.
+        count_names: How many of the headings a separator gives.
+    """
+    with_digits = [line for line in sample if re.search(r"\d", line.text)]
+    without_words = [line for line in with_digits if not _WORD.search(line.text)]
+    data = without_words or with_digits[len(with_digits) // 2 :]
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        rows = [cells_in(line, separator) for line in data]
+        with_numbers = sum(any(map(_is_number, row)) for row in rows)
+        others = (cell for row in rows for cell in row if not _is_number(cell))
+        unsplit = sum(len(_TWO_NUMBERS.findall(cell)) for cell in others)
+        return count_names(separator), with_numbers, -unsplit
+
+    return max(";\t ,", key=merit)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell)) and not cell.endswith(",")
+
+
+def cells_in(line: TextLine, separator: str) -> list[str]:
+    """The cells of one line, or none if this separator leaves one that is far too long."""
+    try:
+        return next(split_rows([line], separator)).cells
+    except InputError:
+        return []
+
+
+def split_rows(lines: Iterable[TextLine], separator: str) -> Iterator[TextRow]:
     """A row for each line, or for several where a quoted cell has line breaks in it."""
-    rows = []
-    start = 0
-    while start < len(lines):
-        cells, length = _cells(lines[start : start + 1], separator), 1
+    rest = iter(lines)
+    ahead: list[TextLine] = []
+    while ahead := ahead or list(itertools.islice(rest, 1)):
+        cells, length = _cells(ahead[:1], separator), 1
         if _is_open(cells):
-            for longer in range(2, _MOST_LINES_IN_A_CELL + 1):
-                joined = _cells(lines[start : start + longer], separator)
+            ahead += itertools.islice(rest, _MOST_LINES_IN_A_CELL - len(ahead))
+            for longer in range(2, len(ahead) + 1):
+                joined = _cells(ahead[:longer], separator)
                 if not _is_open(joined):
                     cells, length = joined, longer
                     break
         cells = [_ungrouped(cell.strip()) if "," in cell else cell.strip() for cell in cells]
-        rows.append(TextRow(lines[start].number, cells))
-        start += length
-    return rows
+        yield TextRow(ahead[0].number, cells)
+        del ahead[:length]
 
 
 def _cells(lines: Sequence[TextLine], separator: str) -> list[str]:

@@ -1,9 +1,14 @@
 """Text files as people save them."""
 
 import codecs
+import io
+import re
 from pathlib import Path
 
 from rro_ng.errors import InputError
+
+#: What a terminal takes as a colour, and a stray byte-order mark.
+COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\ufeff")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,13 +26,20 @@ def _as_latin(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("rro_ng.latin", _as_latin)
 
 
+def decoder_for(opening: bytes) -> io.IncrementalNewlineDecoder:
+    """For text that opens so: UTF-8, 16 or 32, with other bytes as Windows' Latin letters.
+
+    It gives all line ends as newlines.
+    """
+    encoding = next((name for mark, name in _MARKS if opening.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and opening[:2].count(0) == 1:  # UTF-16 with no mark
+        encoding = "utf-16-le" if opening[0] else "utf-16-be"
+    errors = "rro_ng.latin" if encoding == "utf-8-sig" else "replace"
+    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+
+
 def decode(content: bytes) -> str:
-    """UTF-8, 16 or 32, with other bytes as Windows' Latin letters and line ends as newlines."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and content[:2].count(0) == 1:  # UTF-16 with no mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    text = content.decode(encoding, "rro_ng.latin" if encoding == "utf-8-sig" else "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return decoder_for(content).decode(content, final=True).rstrip("\x1a")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

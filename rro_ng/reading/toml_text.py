@@ -65,21 +65,30 @@ class TomlFile:
             self.content: dict[str, Any] = tomllib.loads(_with_plain_blanks(text))
         except (ValueError, RecursionError) as error:
             raise InputError(_syntax_error(path, lines, str(error))) from None
+        self._text_lines = lines
         self._lines = _key_lines(lines)
 
-    def note(self, keys: tuple[str, ...], mistake: str) -> None:
-        """Record a mistake at a key, or at the nearest table around it that has a line."""
+    def note(self, keys: tuple[str, ...], mistake: str, containing: str = "") -> None:
+        """Record a mistake at a key, or at the nearest table around it that has a line.
+
+        Args:
+            containing: The text of the item that it is in, in a list of several lines.
+        """
         while keys and keys not in self._lines:
             keys = keys[:-1]
-        self._mistakes.append((self._lines.get(keys, 0), mistake))
+        line = self._lines.get(keys, 0)
+        if containing:
+            below = enumerate(self._text_lines, 1)
+            line = next((n for n, text in below if n >= line and containing in text), line)
+        self._mistakes.append((line, mistake))
 
     @contextlib.contextmanager
-    def at(self, *keys: str, prefix: str = "") -> Iterator[None]:
+    def at(self, *keys: str, prefix: str = "", containing: str = "") -> Iterator[None]:
         """Record an `InputError` in the block as a mistake at this key, and go on after it."""
         try:
             yield
         except InputError as error:
-            self.note(keys, f"{prefix}{error}")
+            self.note(keys, f"{prefix}{error}", containing)
 
     def raise_mistakes(self) -> None:
         """Report all mistakes at once, in the order of their lines."""

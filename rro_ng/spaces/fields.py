@@ -14,7 +14,7 @@ from .space import Space
 DEFAULT_WIDTH = 20
 #: The part of Python's format specification that suits a number which a program must read.
 NUMBER_FORMAT = re.compile(
-    r"(?P<flags>[<>^]?[-+ ]?#?0?)(?P<width>[1-9]\d?)?(?:\.(?P<digits>\d\d?))?(?P<kind>[deEfFgG])"
+    r"(?P<flags>[<>^]?[-+ ]?#?0?)(?P<width>[1-9]\d?)?(?:\.(?P<digits>\d{1,3}))?(?P<kind>[deEfFgG])"
 )
 
 #: A double has no more significant digits than this.

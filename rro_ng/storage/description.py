@@ -78,12 +78,14 @@ class Limit:
         text: As it was written, such as `max(stress) <= 250`.
         quantity: The side that varies. If both do, it is their difference, and the bound is 0.
         upper: Whether the bound is the highest value that is allowed.
+        free: Whether it is on parameters alone, so that no evaluated point breaks it.
     """
 
     text: str
     quantity: str
     bound: float
     upper: bool
+    free: bool = False
 
     def excess(self, quantity: Any) -> Any:
         """The constraint's value for the search and the log: the excess as a share of the bound."""
@@ -118,7 +120,6 @@ class RunDescription:
         outputs: The keys of each entry of `[outputs]`.
         objectives: Empty for a fit, and if the program or function gives the value itself.
         limits: One for each constraint value, or none if the program or function gives those.
-        free_limits: Those on parameters alone. No evaluated point breaks them.
         fit: The keys of `[fit]`, and under `digest` one of the measurements.
     """
 
@@ -143,7 +144,6 @@ class RunDescription:
     outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     objectives: tuple[Aim, ...] = ()
     limits: tuple[Limit, ...] = ()
-    free_limits: tuple[Limit, ...] = ()
     fit: Mapping[str, Any] | None = None
 
     def as_dict(self) -> dict[str, Any]:
@@ -158,7 +158,7 @@ class RunDescription:
             for entry in stored["parameters"]
         )
         fields["delimiters"] = tuple(stored.get("delimiters", cls.delimiters))
-        for key, kind in (("objectives", Aim), ("limits", Limit), ("free_limits", Limit)):
+        for key, kind in (("objectives", Aim), ("limits", Limit)):
             fields[key] = tuple(kind(**entry) for entry in stored.get(key, ()))
         return cls(**fields)
 
@@ -227,7 +227,7 @@ def _variable_changes(old: Variable, new: Variable) -> Iterator[str]:
 def _scoring_keys(description: RunDescription) -> dict[str, Any]:
     """The objectives and the constraints, as a problem file has them."""
     aims = description.objectives
-    limits = tuple(limit.text for limit in (*description.limits, *description.free_limits))
+    limits = tuple(limit.text for limit in description.limits)
     return {
         "what to minimize": tuple(aim.text for aim in aims if not aim.maximize),
         "what to maximize": tuple(aim.text for aim in aims if aim.maximize),

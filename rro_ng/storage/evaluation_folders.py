@@ -70,7 +70,11 @@ class EvaluationFolders:
             with contextlib.suppress(FileExistsError):
                 folder.mkdir()
                 break
-        self._busy_marker(folder.name).touch()
+        try:
+            self._busy_marker(folder.name).touch()
+        except OSError:  # The disk is full, and a folder with no marker would stay for ever.
+            folder.rmdir()
+            raise
         return folder
 
     def succeeded(self, folder: Path, value: float, violation: float) -> None:

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,9 @@ from typing import Any
 from rro_ng._version import __version__
 from rro_ng.errors import InputError
 
+from .curves import Curve, curves_text, parse_curves
 from .description import RunDescription
+from .designs import Design, front_table, table_text
 from .evaluation_folders import EvaluationFolders
 from .files import user_path
 from .folders import Folder
@@ -22,6 +24,9 @@ DESCRIPTION = "run.json"
 LOG = "log.csv"
 CHECKPOINT = "checkpoint.zip"
 RESULT = "result.json"
+FRONT = "front.csv"
+CURVES = "fit.csv"
+EARLIER = "earlier.json"
 EVALUATIONS = "evaluations"
 
 _KIND = "rro-ng run"
@@ -60,6 +65,20 @@ class RunFolder:
         except (OSError, ValueError, TypeError):
             return None
 
+    def curves(self) -> dict[str, Curve]:
+        """A fit's measurements by output, with the fitted values once the run has ended."""
+        try:
+            return parse_curves((self.path / CURVES).read_text("utf-8-sig"))
+        except (OSError, ValueError):
+            return {}
+
+    def earlier(self) -> list[Design]:
+        """The best evaluation of the warm start, or its front."""
+        try:
+            return list(map(Design.from_dict, json.loads((self.path / EARLIER).read_bytes())))
+        except (OSError, ValueError, KeyError, TypeError):
+            return []
+
 
 class RunWriter:
     """Starts or resumes a run in a folder, replacing nothing that rro-ng did not write."""
@@ -72,6 +91,9 @@ class RunWriter:
     def running(self, description: RunDescription) -> Iterator[RunFolder]:
         """Hold the folder for a run of this problem.
 
+        If the run ends in an error before it has logged anything, as when its log or checkpoint
+        is refused, the folder is left as it was.
+
         Raises:
             InputError: If it is in use, holds another problem, or has files in our places.
         """
@@ -80,20 +102,62 @@ class RunWriter:
                 description = self._resumed(description)
             else:
                 self._check_unused()
-            self._folder.check(RESULT)
-            stored = {"kind": _KIND, "format": FORMAT, "written_by": __version__}
-            self._write(DESCRIPTION, stored | {"problem": description.as_dict()})
-            (self.path / RESULT).unlink(missing_ok=True)
-            evaluations = EvaluationFolders(self.path / EVALUATIONS)
-            evaluations.discard_unfinished()
-            yield RunFolder(self.path)
-            evaluations.discard_unfinished()  # a run that meets its target kills the others
+            results = [RESULT, FRONT] if len(description.objectives) > 1 else [RESULT]
+            inputs = {CURVES: description.fit, EARLIER: description.warm_start}
+            names = [*results, *filter(inputs.get, inputs)]
+            for name in names:
+                self._folder.check(name)
+            with self._undone_if_refused([DESCRIPTION, *names]):
+                stored = {"kind": _KIND, "format": FORMAT, "written_by": __version__}
+                self._write(DESCRIPTION, stored | {"problem": description.as_dict()})
+                for name in results:
+                    (self.path / name).unlink(missing_ok=True)
+                evaluations = EvaluationFolders(self.path / EVALUATIONS)
+                evaluations.discard_unfinished()
+                yield RunFolder(self.path)
+            evaluations.discard_unfinished()  # A run that meets its target kills the others.
 
-    def write_result(self, result: Mapping[str, Any]) -> None:
+    def write_inputs(
+        self, earlier: Sequence[Design] | None, curves: Mapping[str, Curve] | None
+    ) -> None:
+        """Keep what the result and the report will need of a warm start, and of a fit's data."""
+        if earlier is not None:
+            self._folder.write(EARLIER, json.dumps([each.as_dict() for each in earlier]).encode())
+        if curves:
+            self._folder.write(CURVES, curves_text(curves).encode())
+
+    def write_result(
+        self, result: Mapping[str, Any], curves: Mapping[str, Curve] | None = None
+    ) -> None:
+        if curves:
+            self._folder.write(CURVES, curves_text(curves).encode())
+        if "front" in result:
+            columns = front_table(result["front"], RunFolder(self.path).description)
+            self._folder.write(FRONT, table_text(columns).encode())
         self._write(RESULT, result)
 
     def _write(self, name: str, content: Mapping[str, Any]) -> None:
         self._folder.write(name, f"{json.dumps(content, indent=2)}\n".encode())
+
+    @contextlib.contextmanager
+    def _undone_if_refused(self, names: list[str]) -> Iterator[None]:
+        files = [self.path / name for name in names]
+        before = {file: file.read_bytes() for file in files if file.is_file()}
+        logged = self._log_size()
+        try:
+            yield
+        except BaseException:
+            if self._log_size() == logged:
+                for file in files:
+                    if file in before:
+                        self._folder.write(file.name, before[file])
+                    elif logged is None:
+                        file.unlink(missing_ok=True)
+            raise
+
+    def _log_size(self) -> int | None:
+        log = self.path / LOG
+        return log.stat().st_size if log.exists() else None
 
     def _check_unused(self) -> None:
         for name in (DESCRIPTION, LOG, CHECKPOINT, EVALUATIONS):

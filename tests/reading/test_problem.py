@@ -128,6 +128,18 @@ def test_the_default_budget_holds_only_without_another_limit(read):
         ('"titanium"', '"steel"', "line 12: .*given twice"),
         ("] }", '], start = "stel" }', "line 12: .*Did you mean 'steel'"),
         ("] }", "], log = true }", "line 12: .*choices does not go with log"),
+        ("high = 2.0", "high = 2.0, step = 0.3", "line 8: .*start = 0.5 is not low and a whole"),
+        ("high = 2.0", "high = 2.0, step = 5", "line 8: .*wider than the range"),
+        ("high = 2.0", "high = 2.0, step = 0", "line 8: .*step must be"),
+        ("high = 2.0", 'high = 2.0, format = "F10.4"', 'line 8: .*write "10.4f"'),
+        ("high = 2.0", 'high = 200.0, format = "6.4f"', "line 8: .*too narrow for 200.0000"),
+        ("high = 2.0", 'high = 2.0, format = "5d"', "line 8: .*not for real numbers"),
+        ("high = 1,", 'high = 1e-3, format = ".2f",', "line 9: .*too few digits"),
+        ("load = 3", 'load = { values = [1, 0.125], format = ".2f" }', "line 10: .*0.125 as 0.12"),
+        ("load = 3", "load = { values = [2, 2.0] }", "line 10: .*given twice"),
+        ("budget = 2000", 'stdin = "deck"', "line 3: put deck into a folder"),
+        ("budget = 2000", 'delimiters = "<>"', "line 3: delimiters must be"),
+        ("budget = 2000", 'patience = "long"', "line 3: patience must be"),
         ("[parameters]", "[paramters]", "line 7: .*Did you mean 'parameters'"),
         ("log = true", "log = True", "line 9, column .*write true or false"),
         ("low = 0.1", "low = .1", "line 8, column .*both sides of the point"),
@@ -140,6 +152,41 @@ def test_the_default_budget_holds_only_without_another_limit(read):
 def test_a_mistake_has_its_place_and_remedy(old, new, message, read):
     with pytest.raises(InputError, match=f"beam.toml[,:] {message}"):
         read(CLEAN.replace(old, new))
+
+
+OUTPUTS = (
+    CLEAN.replace(
+        "constraints = 2", 'minimize = "mass"\nconstraints = [\n"sag <= 1",\n"width <= 1",\n]'
+    )
+    + '[outputs]\nmass = { after = "mass" }\nsag = { file = "job.dat", column = 2 }\n'
+)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('= "mass"\n', '= "2 * mas"\n', "line 5: unknown name 'mas'. Did you mean 'mass'"),
+        ('= "mass"\n', '= "load"\n', "line 5: nothing in 'load' varies"),
+        ('= "mass"\n', "= true\n", "line 5: minimize takes an expression"),
+        ('= "mass"\n', '= "mass"\nmaximize = true\n', "line 6: .*does not go with minimize"),
+        ('= "mass"\n', '= "mass"\nmaximize = "sag"\n', "line 6: .*write both as lists"),
+        ('= "mass"\n', '= ["mass", "width"]\ntarget = 1\n', "line 6: target is for one objective"),
+        ("width <= 1", "widht <= 1", "line 8: unknown name 'widht'. Did you mean 'width'"),
+        ("width <= 1", "alloy <= 1", "line 8: the parameter alloy is text"),
+        ('[\n"sag <= 1",\n"width <= 1",\n]', "2", "line 6: a count of constraints is for"),
+        ("after =", "label =", "line 18: output mass: .*Did you mean 'after'"),
+        ('"mass" }', '"mass", key = "m" }', "line 18: .*after does not go with key"),
+        ('after = "mass"', "pattern = '(m'", "line 18: .*not a regular expression"),
+        ('after = "mass"', "pattern = 'm'", "line 18: .*brackets around the number"),
+        ("column = 2", "column = 0", "line 19: .*column counts from 1"),
+        ("column = 2", "row = 2", "line 19: .*say where it is"),
+        ("job.dat", "../job.dat", "line 19: .*inside the evaluation's folder"),
+        ("[outputs]", "[outputs]\nrate = { column = 1 }", "line 18: .*a parameter has this name"),
+    ],
+)
+def test_a_mistake_in_the_outputs_or_what_is_made_of_them(old, new, message, read):
+    with pytest.raises(InputError, match=f"beam.toml, {message}"):
+        read(OUTPUTS.replace(old, new))
 
 
 def test_all_mistakes_come_at_once_in_order(read, tmp_path):

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from rro_ng import InputError
+from rro_ng.reading.scoring import Scoring
 from rro_ng.reading.warm_start import WarmStart
 from rro_ng.storage.description import RunDescription, Variable
 from rro_ng.storage.run_folder import RunWriter
@@ -31,7 +31,11 @@ def read(tmp_path):
     def call(content, problem=PROBLEM, **columns):
         file = tmp_path / "earlier.csv"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return np.column_stack(WarmStart(file, **columns).read(problem)).tolist()
+        return (
+            WarmStart(file, **columns)
+            .read(problem, Scoring(1 + problem.constraints))
+            .table.tolist()
+        )
 
     return call
 
@@ -104,9 +108,9 @@ def test_a_runs_folder_knows_the_parameters_that_were_fixed_in_it(tmp_path):
     with RunWriter(tmp_path).running(old) as run:
         run.log.write_text("id,status,value,start,seconds,worker,width,reason\n0,ok,7,1,1,a,0.5,\n")
     freed = replace(PROBLEM, parameters=PROBLEM.parameters[:2])
-    assert np.column_stack(WarmStart(tmp_path).read(freed)).tolist() == [[0.5, 4, 7]]
+    assert WarmStart(tmp_path).read(freed, Scoring(1)).table.tolist() == [[0.5, 4, 7]]
     with pytest.raises(InputError, match="another value of the fixed load"):
-        WarmStart(run.log).read(replace(freed, fixed={"load": 5}))
+        WarmStart(run.log).read(replace(freed, fixed={"load": 5}), Scoring(1))
 
 
 @pytest.mark.parametrize(

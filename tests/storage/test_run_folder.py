@@ -87,7 +87,7 @@ def test_a_newer_or_damaged_description(content, message, tmp_path):
         ({"stdin": "deck"}, "stdin was not set"),
         ({"outputs": {"mass": {"after": "kg"}}}, "output mass was not set, and is now after = "),
         ({"objectives": (Aim("mass"),)}, "what to minimize was not set, and is now mass"),
-        ({"free_limits": (Limit("width <= 1", "width", 1, True),)}, "is now width <= 1"),
+        ({"limits": (Limit("width <= 1", "width", 1, True),)}, "is now width <= 1"),
         ({"warm_start": "a"}, "warm start"),
     ],
 )

@@ -10,13 +10,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .placeholders import Placeholders
-from .template import Template, nearest_path
+from .template import INPUT, Template, nearest_path
 
 _SHELL_SYNTAX = re.compile(r"\|\|?|&&?|;|\d?>>?(&\d|[\w./-]*)|<[\w./-]*")
 _OPTION = re.compile(r"(-[\w-]+=)?(.*)", re.DOTALL)
 _WORD_IN_BRACES = re.compile(r"\{[^\W\d]\w*\}")
-_CLOSE_AMONG_THOUSANDS = 0.8  # difflib's ratio: its usual 0.6 finds a match for any word on PATH
-_LONGEST_FIRST_LINE = 256  # as much of a script's #! line as Linux reads
+#: With difflib's usual ratio of 0.6, any word would resemble some program on the PATH.
+_CLOSE_AMONG_THOUSANDS = 0.8
+#: Linux reads this much of a script's #! line.
+_LONGEST_FIRST_LINE = 256
+#: A deck may have hundreds of names of its own that resemble a parameter's.
+_MOST_WARNINGS = 3
 
 
 class Command:
@@ -25,6 +29,7 @@ class Command:
     Args:
         written: A list of words, or text that is split as a shell would split it.
         base: The folder that its paths are relative to.
+        stdin: The file of the evaluation's folder that is the program's standard input.
 
     Attributes:
         text: The command as written, in one standard spelling.
@@ -39,7 +44,9 @@ class Command:
         placeholders: Placeholders,
         base: Path,
         template: Template,
+        stdin: str | None = None,
     ) -> None:
+        self.stdin = stdin
         self.parameters = placeholders.parameters
         self.mistakes: list[str] = []
         self.sources: dict[str, Path] = {}
@@ -49,6 +56,8 @@ class Command:
         words = self._split(written) if isinstance(written, str) else list(written)
         self.text = " ".join(map(_quoted, words))
         self.used = placeholders.used_in(written if isinstance(written, str) else "\n".join(words))
+        if stdin == INPUT:
+            self.used.add("input")
         # Each word as a fixed part, in which a folder's own braces stay, and a part to fill.
         self._words: list[tuple[str, str]] = []
         if os.name != "posix":
@@ -65,6 +74,15 @@ class Command:
     def filled(self, values: Mapping[str, str]) -> list[str]:
         return [fixed + self._placeholders.fill(rest, values) for fixed, rest in self._words]
 
+    def why_unfilled(self, parameter: str) -> str:
+        """What to do about a parameter that neither the command nor the template passes on."""
+        found = self._placeholders.why_unfilled(parameter, self.text)
+        if found is not None:
+            return f"in the command, {found[1]}"
+        spelt = self._placeholders.spelt(parameter)
+        usual = f"write {spelt} in the command, or in a template's file that ends in .in"
+        return self._template.why_unfilled(parameter) or usual
+
     def _split(self, text: str) -> list[str]:
         """A name may have spaces or quotes, so placeholders sit out the split as `NUL n NUL`."""
         if "\0" in text:
@@ -78,14 +96,15 @@ class Command:
             return []
         unquoted = re.sub(r"""\\.|'[^']*'|"(\\.|[^"\\])*\"""", "_", masked).split()
         for word in filter(_SHELL_SYNTAX.fullmatch, unquoted):
-            self.mistakes.append(
-                f"the command has {word}, but no shell runs it: put that line in a script, and "
-                f"name the script here"
-            )
-        return [re.sub("\0(\\d+)\0", lambda n: f"{{{names[int(n[1])]}}}", word) for word in words]
+            remedy = "put that line in a script, and name the script here"
+            if word.startswith("<"):
+                remedy = 'name that file in the problem file, as stdin = "..."'
+            self.mistakes.append(f"the command has {word}, but no shell runs it: {remedy}")
+        spelt = [self._placeholders.spelt(name) for name in names]
+        return [re.sub("\0(\\d+)\0", lambda n: spelt[int(n[1])], word) for word in words]
 
     def _check_braces(self, word: str) -> None:
-        misspelt = [mistake for _, mistake in self._placeholders.misspelt(word)]
+        misspelt = [each.message for each in self._placeholders.misspelt(word)]
         self.mistakes += misspelt
         value = _option_and_value(word)[1]
         if _WORD_IN_BRACES.fullmatch(value) and not (misspelt or self._placeholders.used_in(value)):
@@ -146,15 +165,27 @@ def unused_parameters(command: Command, template: Template) -> dict[str, str]:
     used = command.used | template.used
     if "input" in used or not template.is_whole:
         return {}
-    unused = {}
-    for name in command.parameters:
-        if name not in used:
-            file = template.unfilled_file_with(name)
-            remedy = f"write {{{name}}} in the command, or in a template's file that ends in .in"
-            if file is not None:
-                remedy = f"{file} has {{{name}}}, but is filled only if you name it {file.name}.in"
-            unused[name] = f"nothing uses the parameter {name}: {remedy}"
-    return unused
+    return {
+        name: f"nothing uses the parameter {name}: {command.why_unfilled(name)}"
+        for name in command.parameters
+        if name not in used
+    }
+
+
+def misspelt_in_decks(command: Command, template: Template) -> list[str]:
+    """The template's misspelt placeholders.
+
+    If the parameter is also spelt correctly somewhere, the word may well be the deck's own, as
+    `{rc2}` beside `{rc}` in SPICE. That gets only a warning.
+    """
+    right = command.used | template.used | {"input"}
+    mistakes, doubts = [], []
+    for file, near in template.near_misses:
+        said = f"{file}, line {near.line}: {near.message}"
+        (doubts if near.meant in right else mistakes).append(said)
+    for doubt in doubts[:_MOST_WARNINGS]:
+        warnings.warn(f"{doubt} If it is the deck's own, all is well", stacklevel=3)
+    return mistakes
 
 
 def _script_fault(first_line: bytes) -> str:

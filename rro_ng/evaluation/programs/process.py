@@ -8,17 +8,17 @@ import selectors
 import signal
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from rro_ng.errors import Terminated
 
 from ..launcher import launcher_free_environment
 from ..objective import is_abandoned
 from ..orphans import WATCHER, end_groups, signal_group
-from .output import Transcript
 from .template import STDERR, STDOUT
+from .transcript import Transcript
 
 #: How soon we notice that a program has ended while a child of it holds its output open.
 _POLL_SECONDS = 0.05
@@ -27,34 +27,48 @@ _FIRST_PAUSE_SECONDS = 2e-5
 #: A program that was just copied cannot start while another thread's new child, for a moment,
 #: shares the descriptor that it was written through.
 _RETRIES_WHILE_BUSY = 10
-_CHUNK_BYTES = 2**16  # what a pipe holds
+#: A pipe holds this much.
+_CHUNK_BYTES = 2**16
 
 
-class Ending(NamedTuple):
+class ProgramEnd(NamedTuple):
     """How a program ended.
 
     Attributes:
         status: Its exit status, minus the signal that killed it, or None after a timeout.
-        stdout, stderr: The last line of each that is not blank.
+        last_line: The last line of its standard output that is not blank.
+        last_words: The last line with words in its standard error, or else in its output.
     """
 
     status: int | None
-    stdout: str
-    stderr: str
+    last_line: str
+    last_words: str
 
 
-def run_to_end(words: Sequence[str], folder: Path, timeout: float | None) -> Ending:
+def run_to_end(
+    words: Sequence[str],
+    folder: Path,
+    timeout: float | None,
+    *,
+    stdin: str | None,
+    listeners: Mapping[str, Callable[[bytes], None]],
+) -> ProgramEnd:
     """Run a command in `folder`, and store its output there. It leaves no process behind.
+
+    Args:
+        stdin: The file there that it reads, or None for an empty input.
+        listeners: What else gets a stream, by the name of the stream's file.
 
     Raises:
         OSError: If it cannot be started.
     """
     with (
-        contextlib.closing(Transcript(folder / STDOUT)) as stdout,
-        contextlib.closing(Transcript(folder / STDERR)) as stderr,
+        contextlib.closing(Transcript(folder / STDOUT, listeners.get(STDOUT))) as stdout,
+        contextlib.closing(Transcript(folder / STDERR, listeners.get(STDERR))) as stderr,
         selectors.PollSelector() as streams,
+        open(os.devnull if stdin is None else folder / stdin, "rb") as source,
     ):
-        with _start(words, folder) as process:
+        with _start(words, folder, source) as process:
             try:
                 WATCHER.started(str(folder), process.pid)
                 assert process.stdout is not None and process.stderr is not None
@@ -69,32 +83,32 @@ def run_to_end(words: Sequence[str], folder: Path, timeout: float | None) -> End
                 WATCHER.ended(str(folder))
             if status is None:
                 _copy(streams, 0)  # its last words
-        return Ending(status, stdout.last_line(), stderr.last_line())
+        return ProgramEnd(status, stdout.last_line(), stderr.last_words() or stdout.last_words())
 
 
-def _start(words: Sequence[str], folder: Path) -> "subprocess.Popen[bytes]":
+def _start(words: Sequence[str], folder: Path, stdin: IO[bytes]) -> "subprocess.Popen[bytes]":
     WATCHER.starting(str(folder))
     try:
         for _ in range(_RETRIES_WHILE_BUSY):
             try:
-                return _popen(words, folder)
+                return _popen(words, folder, stdin)
             except OSError as error:
                 if error.errno != errno.ETXTBSY:
                     raise
             time.sleep(_POLL_SECONDS)
-        return _popen(words, folder)
+        return _popen(words, folder, stdin)
     except OSError:
         WATCHER.ended(str(folder))
         raise
 
 
-def _popen(words: Sequence[str], folder: Path) -> "subprocess.Popen[bytes]":
+def _popen(words: Sequence[str], folder: Path, stdin: IO[bytes]) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [_as_bytes(word) for word in words],
         bufsize=0,
         cwd=folder,
         env={**launcher_free_environment(), "PWD": str(folder)},
-        stdin=subprocess.DEVNULL,
+        stdin=stdin,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         start_new_session=True,

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from rro_ng import checks
 from rro_ng.errors import InputError, unknown
+from rro_ng.reading.scoring import Scoring
 from rro_ng.storage.description import Setting
 from rro_ng.storage.evaluation_folders import KEPT_FAILURES, EvaluationFolders
 from rro_ng.storage.files import user_path
 
-from .command import Command, unused_parameters
+from .command import Command, misspelt_in_decks, unused_parameters
 from .placeholders import BUILT_IN, Placeholders
 from .runner import ProgramRunner
 from .template import Template
@@ -66,7 +67,8 @@ class Program:
         placeholders = Placeholders(self._names)
         files = Template(None if template is None else _absolute(template), placeholders)
         line = Command(_words(command), placeholders, base=Path.cwd(), template=files)
-        mistakes = [*line.mistakes, *files.mistakes, *unused_parameters(line, files).values()]
+        mistakes = [*line.mistakes, *files.mistakes, *misspelt_in_decks(line, files)]
+        mistakes += unused_parameters(line, files).values()
         if mistakes:
             raise InputError("\n".join(mistakes))
 
@@ -82,7 +84,7 @@ class Program:
         self._runner = ProgramRunner(
             line,
             files,
-            constraints=checks.whole("constraints", constraints, minimum=0),
+            Scoring(printed=1 + checks.whole("constraints", constraints, minimum=0)),
             timeout=None if timeout is None else checks.positive("timeout", timeout),
             folders=folders,
         )
@@ -102,7 +104,8 @@ class Program:
                     f"pass integrality to minimize"
                 )
             settings[name] = int(settings[name])
-        return self._runner(settings)
+        row = self._runner(settings).row.tolist()
+        return row if len(row) > 1 else float(row[0])
 
 
 def _checked_names(names: Sequence[str]) -> list[str]:

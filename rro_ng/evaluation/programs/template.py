@@ -5,13 +5,13 @@ import difflib
 import os
 import shutil
 import stat
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from rro_ng.errors import InputError
 
-from .placeholders import Placeholders
+from .placeholders import NearMiss, Placeholders
 
 #: What we write into each evaluation's folder.
 STDOUT = "program.stdout"
@@ -26,6 +26,8 @@ MAX_FILLED_BYTES = 64 * 1024**2
 MAX_ENTRIES = 10_000
 
 _MOST_SEARCHED_BYTES = 1024**2
+#: A filled file that outputs are read from gets this time, so that any write to it shows.
+_LONG_AGO = 10**9
 _WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
@@ -47,22 +49,30 @@ class _Deck(NamedTuple):
 class Template:
     """A template folder, listed and checked once. With no folder it is empty.
 
+    Args:
+        written: The files that outputs are read from. An old one in the template is not copied.
+
     Attributes:
         mistakes: What is wrong with it, a sentence each.
         is_whole: Whether all of it could be listed.
         used: The placeholders in its files.
+        near_misses: The words in its files that are nearly placeholders, each with its file.
         sources: The file behind each name in an evaluation's folder, but for links.
         links: Where each link leads.
     """
 
-    def __init__(self, folder: Path | None, placeholders: Placeholders) -> None:
+    def __init__(
+        self, folder: Path | None, placeholders: Placeholders, written: Collection[str] = ()
+    ) -> None:
         self.folder = folder
         self.mistakes: list[str] = []
         self.is_whole = True
         self.used: set[str] = set()
+        self.near_misses: list[tuple[Path, NearMiss]] = []
         self.sources: dict[str, Path] = {}
         self.links: dict[str, str] = {}
         self._placeholders = placeholders
+        self._written = set(written)
         self._subfolders: list[str] = []
         self._decks: dict[str, _Deck] = {}
         if folder is not None:
@@ -83,9 +93,19 @@ class Template:
     def holds(self, path: str) -> bool:
         """Whether a relative path leads to something in an evaluation's folder."""
         path = os.path.normpath(path)
-        if path in self.sources or path in self._subfolders:
+        if path in self.sources or path in self._subfolders or path in self._written:
             return True
+        return self.is_linked(path)
+
+    def is_linked(self, path: str) -> bool:
+        """Whether a path in an evaluation's folder is a link, or leads through one."""
         return any(path == link or path.startswith(f"{link}/") for link in self.links)
+
+    def is_shared(self, path: str) -> bool:
+        """Whether such a path leads out of the evaluation's folder."""
+        return any(
+            path.startswith(f"{name}/") and os.path.isabs(to) for name, to in self.links.items()
+        )
 
     def copy_to(self, folder: Path, values: Mapping[str, str]) -> None:
         for name in self._subfolders:
@@ -100,15 +120,27 @@ class Template:
                 text = self._placeholders.fill(deck.text, values)
                 (folder / name).write_bytes(text.encode(deck.encoding, "surrogateescape"))
                 (folder / name).chmod(deck.mode)
+                if name in self._written:
+                    os.utime(folder / name, (_LONG_AGO, _LONG_AGO))
 
-    def unfilled_file_with(self, parameter: str) -> Path | None:
-        """A file that has this placeholder, but not the ending that would have it filled."""
+    def is_untouched(self, folder: Path, name: str) -> bool:
+        """Whether this is a filled file of the template that the program has not written to."""
+        return name in self._decks and (folder / name).stat().st_mtime == _LONG_AGO
+
+    def why_unfilled(self, parameter: str) -> str:
+        """What to do about a file that seems to have this placeholder, or nothing."""
+        spelt = self._placeholders.spelt(parameter)
         for name, source in self.sources.items():
-            if name in self._decks or source.stat().st_size > _MOST_SEARCHED_BYTES:
-                continue
-            if f"{{{parameter}}}".encode() in source.read_bytes():
-                return source
-        return None
+            if name in self._decks:
+                found = self._placeholders.why_unfilled(parameter, self._decks[name].text)
+                if found is not None:
+                    return f"in {source}, line {found[0]}, {found[1]}"
+            elif (
+                source.stat().st_size <= _MOST_SEARCHED_BYTES
+                and spelt.encode() in source.read_bytes()
+            ):
+                return f"{source} has {spelt}, but is filled only if you name it {source.name}.in"
+        return ""
 
     def _list(self, root: Path) -> None:
         waiting, count = [root], 0
@@ -125,6 +157,8 @@ class Template:
                     self._add_deck(name.removesuffix(ENDING), path)
                 elif name in (STDOUT, STDERR, COMMAND, INPUT):
                     self.mistakes.append(f"{path} has a name that rro-ng writes: rename it")
+                elif name in self._written and not path.is_dir():
+                    continue
                 elif path.is_symlink():
                     self.links[name] = _link_target(path, root)
                 elif path.is_dir():
@@ -150,8 +184,7 @@ class Template:
         self.sources[name] = file
         self._decks[name] = deck
         self.used |= self._placeholders.used_in(deck.text)
-        for line, mistake in self._placeholders.misspelt(deck.text):
-            self.mistakes.append(f"{file}, line {line}: {mistake}")
+        self.near_misses += [(file, each) for each in self._placeholders.misspelt(deck.text)]
 
 
 def _unreadable(folder: Path, error: OSError | InputError) -> str:

@@ -6,7 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rro_ng.evaluation.programs.output import KEPT_BYTES, Transcript, read_numbers
+from rro_ng.evaluation.programs.transcript import KEPT_BYTES, Transcript
+from rro_ng.reading.printed_numbers import read_numbers
 
 NAN, INF = math.nan, math.inf
 

@@ -22,6 +22,7 @@ echo $! $$ >> "$PIDS.part"
 mv "$PIDS.part" "$PIDS"
 wait
 """
+RULE = "-" * 70 + r"\n"
 
 
 @pytest.fixture(autouse=True)
@@ -102,6 +103,8 @@ def test_each_evaluation_has_a_fresh_folder_that_is_then_removed(tmp_path):
     ("body", "status", "reason"),
     [
         ("echo 1; echo mesh is tangled >&2; exit 3", "failed", "exit status 3: mesh is tangled"),
+        (f"printf 'tangled\\n{RULE}mpirun noticed\\n{RULE}' >&2; exit 1", "failed", "1: tangled$"),
+        (f"echo tangled; printf '%b' '{RULE}' >&2; exit 1", "failed", "1: tangled$"),
         ("echo 1; kill -SEGV $$", "crashed", "killed by SIGSEGV"),
         ("echo 1 >&2", "failed", "standard output is empty"),
         ("echo 1; echo stopped in step 12", "failed", "no number.*stopped in step 12"),

@@ -1,0 +1,94 @@
+"""Numbers as programs print them, from C, Fortran, Python and R."""
+
+import math
+import re
+
+#: One number. `field_value` reads its groups.
+FIELD = re.compile(
+    r"""
+      (?P<missing> \*+ | [+-]?(?: [qs]?nan[qs]?(?:\(\w*\))? | na | 1\.\#(?:[qs]nan|ind)0* ) )
+    | (?P<sign> [+-]? ) (?: inf(?:inity)? | 1\.\#inf0* )
+    # Fortran drops the letter before an exponent of three digits.
+    | (?P<short> [+-]?\d*\.\d+ ) (?P<power> [+-]\d{3} ) (?![\d.])
+    | (?P<plain> [+-]?(?: \d+(?:\.\d*)? | \.\d+ ) (?: [edq][+-]?\d+ )? )
+    """,
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+
+_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_AS_PYTHON = str.maketrans("dDqQ", "eeee")
+#: The sign that opens a field of fixed width, where it touches the decimal number before it.
+_TOUCHING = re.compile(r"(\.\d+(?:[eE][+-]\d+)?)(?=[+-]\d*\.)")
+_DECIMAL_COMMA_CELL = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
+
+
+def read_row(line: str) -> list[float] | None:
+    """The numbers in a row of a table, with NaN for an empty cell, or None for other text.
+
+    The usual forms are tried first, because `float` is many times quicker than a pattern.
+    """
+    try:
+        return list(map(float, line.split()))
+    except ValueError:
+        line = line.replace('"', "").strip(" \t|").removesuffix(";").removesuffix(",")
+    if ";" in line or _has_decimal_commas(line):
+        line = line.replace(",", ".")
+    line = line.replace(";", ",").replace("|", " ")
+    plain = line.translate(_AS_PYTHON)
+    try:
+        if "," in line:
+            return [float(cell.strip() or "nan") for cell in plain.split(",")]
+        return list(map(float, _TOUCHING.sub(r"\1 ", plain).split())) or None
+    except ValueError:
+        return read_numbers(line)
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether blanks part the numbers of a row, so that its commas are decimal marks."""
+    if "," not in line or "." in line:
+        return False
+    cells = line.split()
+    return len(cells) > 1 and all(map(_DECIMAL_COMMA_CELL.fullmatch, cells))
+
+
+def read_numbers(line: str) -> list[float] | None:
+    """The numbers of a line, or None if it has anything else, such as `error in step 12`."""
+    line = line.removeprefix("[1] ")  # R's print
+    if line[:1] + line[-1:] in ("[]", "()"):
+        line = line[1:-1]
+    numbers: list[float] = []
+    for word in _SEPARATOR.split(line.strip().removesuffix(",").removesuffix(";").strip()):
+        fields = _read_fields(word)
+        if not fields:
+            return None
+        numbers += fields
+    return numbers
+
+
+def _read_fields(word: str) -> list[float] | None:
+    """One number, or several whose fixed-width fields touch, as in `1.50-2.25` or `1.50*****`."""
+    fields: list[re.Match[str]] = []
+    position = 0
+    while position < len(word):
+        field = FIELD.match(word, position)
+        if field is None:
+            return None
+        is_apart = not fields or field[0][0] in "+-*" or fields[-1][0][0] == "*"
+        if not is_apart:
+            return None
+        fields.append(field)
+        position = field.end()
+    is_whole = [bool(field["plain"]) and "." not in field[0] for field in fields]
+    if len(fields) > 1 and any(is_whole):
+        return None  # a date, a range or a repeat count
+    return [field_value(field) for field in fields]
+
+
+def field_value(field: re.Match[str]) -> float:
+    if field["missing"]:
+        return math.nan
+    if field["short"]:
+        return float(f"{field['short']}e{field['power']}")
+    if field["plain"]:
+        return float(field["plain"].translate(_AS_PYTHON))
+    return float(f"{field['sign']}inf")
