@@ -1,8 +1,9 @@
-"""The worked example: its physics, and its runs on processes and on ranks."""
+"""The worked examples: their physics, and their runs with the real solvers."""
 
 import json
 import os
 import runpy
+import shutil
 
 import pytest
 from helpers import BIN, CLI, ROOT, mpiexec, run
@@ -54,3 +55,49 @@ def test_the_beam_gets_lighter_and_holds(on_ranks, tmp_path):
     assert result["nfev"] == len(log.ids) == 80 and len(set(log.workers)) == 2
     assert result["fun"] == pytest.approx(mass) and mass < 23.55 / 2  # half the start's
     assert stress < 1.01 * ALLOYS[result["x"]["alloy"]][2] / 1.5 and deflection < 1.01 * 0.025
+
+
+def needs(program, package):
+    reason = f"{program} is not installed: apt install {package}, or run .ci/run"
+    return pytest.mark.skipif(shutil.which(program) is None, reason=reason)
+
+
+def solved(cli, example, budget):
+    arguments = ["run", ROOT / "examples" / example, "--out", "out", "--budget", budget, "--json"]
+    return json.loads(cli(arguments).out)
+
+
+@pytest.mark.slow
+@needs("ngspice", "ngspice")
+def test_the_amplifier_draws_less_power_and_obeys_kirchhoff(cli):
+    result = solved(cli, "amplifier/amplifier.toml", 50)
+    x, outputs = result["x"], result["outputs"]
+    collector_current = (12 - outputs["collector"]) / x["rc"]
+    divider_current = (12 - 0.7 - collector_current * x["re"]) / x["top"]  # 0.7 V at the base
+    assert result["fun"] == pytest.approx(12e3 * (collector_current + divider_current), rel=0.01)
+    assert (
+        outputs["gain"] >= 26 and outputs["bandwidth"] >= 400e3 and 4 <= outputs["collector"] <= 8
+    )
+    assert result["fun"] < read_log("out/log.csv").values[0] / 1.5
+
+
+@pytest.mark.slow
+@needs("ccx", "calculix-ccx")
+def test_the_cantilever_gets_lighter_and_bends_as_beam_theory_says(cli):
+    result = solved(cli, "cantilever/cantilever.toml", 25)
+    width, *heights = (result["x"][name] for name in ("width", "root", "middle", "tip"))
+    steps = zip((1200, 800, 400), heights, strict=True)
+    sag = sum(4 * 5000 * (arm**3 - (arm - 400) ** 3) / (210e3 * width * h**3) for arm, h in steps)
+    assert -result["outputs"]["sag"] == pytest.approx(sag, rel=0.05)
+    assert result["fun"] == pytest.approx(7.85e-6 * 400 * width * sum(heights), rel=1e-3)
+    assert result["fun"] < 31.086 / 1.5 and heights == sorted(heights, reverse=True)
+
+
+@pytest.mark.slow
+@needs("ngspice", "ngspice")
+def test_the_fit_finds_the_circuit_that_generated_its_data(cli):
+    result = solved(cli, "ringing/ringing.toml", 60)
+    for name, true in {"R": 22, "L": 33e-3, "C": 0.68e-6}.items():
+        error = result["standard_errors"][name]
+        assert abs(result["x"][name] - true) < 3 * error < 0.1 * true
+    assert result["fit"]["reduced_chi_square"] == pytest.approx(1, abs=0.3)
