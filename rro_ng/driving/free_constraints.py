@@ -19,8 +19,12 @@ _SAMPLES = 200
 _MOST_TRIES = 5000
 #: It plans for this budget, so that it spends no time on models meant for costly objectives.
 _PLANNED_TRIES = 10**6
-#: A repair halves its distance to the boundary this often, which leaves a thousandth of it.
-_BISECTIONS = 10
+#: Once it has an allowed point it goes on for so many, since repairs need one with room around it.
+_DEEPENING_TRIES = 100
+#: A repair ends this many halvings after it has met an allowed point, close to the boundary.
+_REFINING_BISECTIONS = 8
+#: It ends in any case after this many, which reach the last digits of a double.
+_MOST_BISECTIONS = 50
 
 
 class FreeConstraints(NamedTuple):
@@ -74,24 +78,32 @@ class AllowedRegion:
         table[:, self._free.columns] = values
         return {row: table[row] for row in np.flatnonzero(violations(values) > 0).tolist()}
 
-    def repaired(self, point: Floats) -> Floats:
-        """An allowed point near the boundary, on the line from `point` to one that is allowed."""
-        inside, outside = self._inside, point
+    def repaired(self, point: Floats, id: int) -> Floats:
+        """An allowed point near the boundary, on the way from a known one toward `point`.
+
+        That way is bent at random, with `id` as the seed, since a search that is stuck may
+        propose the same point again and again.
+        """
+        rng = np.random.default_rng(id)
+        elsewhere = self._translator.box.uniform(rng, 1)[0]
+        inside, outside = self._inside, point + rng.random() ** 2 * (elsewhere - point)
         if self.rejections(inside[None]):
             raise InputError(
                 "a constraint that is checked before each evaluation now refuses a point that it "
                 "allowed: it must depend on the point alone"
             )
-        for _ in range(_BISECTIONS):
+        left = _MOST_BISECTIONS
+        while left:
+            left -= 1
             middle = self._snap((inside + (outside - inside) / 2)[None])
             if self.rejections(middle):
                 outside = middle[0]
             else:
-                inside = middle[0]
+                inside, left = middle[0], min(left, _REFINING_BISECTIONS)
         return inside.copy()
 
     def _search_from(self, start: Floats) -> Floats:
-        """Minimise the largest constraint value until it is at or below 0."""
+        """Minimise the largest constraint value until it is well below 0."""
         entry, translator = lookup("AdaptiveRRO"), self._translator
         optimizer = entry.algorithm(
             translator.box,
@@ -102,9 +114,12 @@ class AllowedRegion:
             constraints=len(self._free.columns),
             space=translator.space,
         )
-        while optimizer.evaluations < _MOST_TRIES and optimizer.best_violation > 0:
+        last = _MOST_TRIES
+        while optimizer.evaluations < last:
             values = self._values(optimizer.ask())
             optimizer.tell(values.max(axis=1), values)
+            if optimizer.best_violation <= 0:
+                last = min(last, optimizer.evaluations + _DEEPENING_TRIES)
         best = optimizer.best_x
         if best is not None and optimizer.best_violation <= 0:
             return best

@@ -129,7 +129,7 @@ class PendingBatch(PendingPoints):
             state.reject(np.array([slot.rejection for slot in rejected]))
             if state.between_batches and state.rejected >= _REJECTIONS_BEFORE_REPAIR:
                 assert self._region is not None
-                state.spares = self._region.repaired(rejected[-1].point)[None]
+                state.spares = self._region.repaired(rejected[-1].point, state.first_id)[None]
 
 
 class PendingSingles(PendingPoints):
@@ -170,7 +170,7 @@ class PendingSingles(PendingPoints):
             if not rejections:
                 return id, point
             self._any_order.reject(id, rejections[0])
-        return self._any_order.hand_out(self._region.repaired(point))
+        return self._any_order.hand_out(self._region.repaired(point, id))
 
 
 def pending_points(state: RunState, region: AllowedRegion | None) -> PendingPoints:
