@@ -134,13 +134,18 @@ def test_logs_arguments_constraints_integers_and_noise_give_the_bits_of_one_proc
     assert on_ranks(ranks, source).stdout.count("same") == ranks
 
 
-def test_wide_rows_come_back_whole_in_batches_and_by_their_ids(on_ranks):
+def test_rows_of_any_width_and_named_outputs_come_back_in_batches_and_by_their_ids(on_ranks):
     source = """
-        WIDE = np.arange(100_000.0)
-        points = np.arange(6.0)[:, None]
-        with MPIEvaluator(lambda x: x[0] + WIDE, outputs=len(WIDE)) as evaluate:
+        from rro_ng.evaluation.objective import Evaluation, join
+        wide, points = np.arange(100_000.0), np.arange(6.0)[:, None]
+
+        def simulate(x):
+            return Evaluation(x[0] + wide, {"level": [1, x[0]]})
+
+        with MPIEvaluator(simulate) as evaluate:
             if evaluate.is_root:
-                assert np.array_equal(evaluate(points), points + WIDE)
+                evaluate.expect_outputs(None)
+                results = [list(evaluate.pieces(points, False))]
                 for timeout in (None, 60):
                     with evaluate.dispatcher(skip=False, timeout=timeout) as dispatcher:
                         for number, point in enumerate(points, start=40):
@@ -148,9 +153,11 @@ def test_wide_rows_come_back_whole_in_batches_and_by_their_ids(on_ranks):
                         got = {}
                         while len(got) < 6:
                             got |= {each.ids[0]: each for each in dispatcher.collect(1)}
-                    values = np.vstack([got[number].piece.values for number in range(40, 46)])
-                    assert np.array_equal(values, points + WIDE)
+                    results.append([got[number].piece for number in range(40, 46)])
                     print(len({each.worker for each in got.values()}))
+                for whole in map(join, results):
+                    assert np.array_equal(whole.values, points + wide)
+                    assert [each["level"][1] for each in whole.named] == [0, 1, 2, 3, 4, 5]
         """
     assert on_ranks(2, source).stdout.split() == ["2", "2"]
 
