@@ -10,6 +10,7 @@ import time
 from collections import deque
 from pathlib import Path
 
+import cma
 import numpy as np
 from common import Bars
 
@@ -106,6 +107,41 @@ def with_processes(budget):
         return (time.process_time() - began) / budget * 1e6
 
 
+def root_over_pycma(budget=4000, rounds=5):
+    """An asynchronous evaluation at D = 10 over pycma's ask and tell, with 1 and with 2 workers.
+
+    The three take turns, and each counts with its best round. The objective's time is left out.
+    """
+
+    def timed(x):
+        began = time.process_time()
+        value = rastrigin(x)
+        in_objective[0] += time.process_time() - began
+        return value
+
+    def pycma():
+        done = 0
+        while done < budget:
+            strategy = cma.CMAEvolutionStrategy(np.zeros(10), 2, {"seed": done + 1, "verbose": -9})
+            for _ in range(100):  # generations, well short of convergence
+                points = strategy.ask()
+                strategy.tell(points, [timed(point) for point in points])
+            done += strategy.countevals
+
+    def ours(fun, workers):
+        rro_ng.minimize(fun, BOX[:10], "AdaptiveRRO", budget, 0, workers=workers, asynchronous=True)
+
+    def own_seconds(work, *args):
+        in_objective[0], began = 0.0, time.process_time()
+        work(*args)
+        return time.process_time() - began - in_objective[0]
+
+    in_objective, works = [0.0], [(pycma,), (ours, timed, 1), (ours, rastrigin, 2)]
+    with one_blas_thread():
+        theirs, *both = np.min([[own_seconds(*each) for each in works] for _ in range(rounds)], 0)
+    return np.array(both) / theirs
+
+
 def main() -> None:
     bars = Bars()
     for name, mode in (("asynchronous", "asynchronous"), ("whole batches", "fill_idle")):
@@ -118,6 +154,9 @@ def main() -> None:
     bars.note("asynchronous with no files: microseconds a result", bare)
     bars.note("... of which the algorithm's own", algorithm_alone(10_000))
     bars.at_most("two real processes and a log: microseconds a result", with_processes(10**4), 300)
+    alone, with_two = root_over_pycma()
+    bars.at_most("the root's time for an evaluation at D = 10, over pycma's", alone, 2.5)
+    bars.at_most("... with two worker processes", with_two, 4)
     bars.finish()
 
 

@@ -1,9 +1,9 @@
-"""A problem in its user's terms: named parameters, a direction, and what is known beforehand."""
+"""A problem in its user's terms: named parameters, and a direction for each objective."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,17 +21,6 @@ from .result import Result
 _ROUNDING = 1e-12
 
 
-class Known(NamedTuple):
-    """Evaluations from before a run: `(n, P)` values of the parameters, and their results.
-
-    `values` are `(n,)`, or `(n, m)` for a goal with several terms, with the user's signs.
-    """
-
-    points: Floats
-    values: Floats
-    constraints: Floats | None = None
-
-
 @dataclass(frozen=True)
 class Formulation:
     """Given to a run in place of bounds, by the commands that read a problem from a file.
@@ -44,16 +33,12 @@ class Formulation:
         choices: The options of each choice, as text, by name.
         maximize: The objective, the target, the log and the result keep the user's sign.
             Several objectives have a flag each.
-        known: Told once, at a fresh start. They are not logged, and not counted in the budget.
-        identity: Whatever else defines the problem, as JSON. A checkpoint must have the same.
     """
 
     space: Space
     names: Sequence[str]
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
     maximize: bool | Sequence[bool] = False
-    known: Known | None = None
-    identity: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Translator:
@@ -147,7 +132,7 @@ class Translator:
             scale = f"{kind} from {low:.12g} through {middle:.12g} to {high:.12g}"
             options = self.formulation.choices.get(name)
             identity[f"parameter {name}"] = scale if options is None else list(options)
-        return {**identity, "maximize": self.formulation.maximize, **self.formulation.identity}
+        return {**identity, "maximize": self.formulation.maximize}
 
     @property
     def _names(self) -> Sequence[str]:

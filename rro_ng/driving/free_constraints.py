@@ -11,8 +11,12 @@ from rro_ng.errors import InputError
 from rro_ng.registry import lookup
 from rro_ng.spaces.feasibility import violations
 
+from .any_order import AnyOrder
 from .formulation import Translator
 
+#: After this many points in a row that break a free constraint, the last is repaired and
+#: evaluated. So a run goes on even if its algorithm never finds the allowed region by itself.
+REJECTIONS_BEFORE_REPAIR = 100
 #: So many uniform points are tried before a search for an allowed point begins.
 _SAMPLES = 200
 #: That search gives up after this many points, which take a second or two.
@@ -77,6 +81,16 @@ class AllowedRegion:
         table = np.full((len(points), self._count), np.nan)
         table[:, self._free.columns] = values
         return {row: table[row] for row in np.flatnonzero(violations(values) > 0).tolist()}
+
+    def ask(self, search: AnyOrder) -> tuple[int, Floats]:
+        """The search's next ticket with an allowed point. It is told of the others, uncounted."""
+        for _ in range(REJECTIONS_BEFORE_REPAIR):
+            id, point = search.ask()
+            rejections = self.rejections(point[None])
+            if not rejections:
+                return id, point
+            search.reject(id, rejections[0])
+        return search.hand_out(self.repaired(point, id))
 
     def repaired(self, point: Floats, id: int) -> Floats:
         """An allowed point near the boundary, on the way from a known one toward `point`.

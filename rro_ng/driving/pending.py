@@ -14,12 +14,8 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 
-from .free_constraints import AllowedRegion
+from .free_constraints import REJECTIONS_BEFORE_REPAIR, AllowedRegion
 from .run_state import RunState
-
-#: After this many points in a row that break a free constraint, the last is repaired and
-#: evaluated. So a run goes on even if its algorithm never finds the allowed region by itself.
-_REJECTIONS_BEFORE_REPAIR = 100
 
 
 class PendingPoints(ABC):
@@ -127,7 +123,7 @@ class PendingBatch(PendingPoints):
             if not rejected:
                 return
             state.reject(np.array([slot.rejection for slot in rejected]))
-            if state.between_batches and state.rejected >= _REJECTIONS_BEFORE_REPAIR:
+            if state.between_batches and state.rejected >= REJECTIONS_BEFORE_REPAIR:
                 assert self._region is not None
                 state.spares = self._region.repaired(rejected[-1].point, state.first_id)[None]
 
@@ -142,9 +138,9 @@ class PendingSingles(PendingPoints):
         self.open = state.any_order.pending
 
     def refill(self) -> Sequence[int]:
-        state, ids = self._state, []
+        state, search, ids = self._state, self._any_order, []
         for _ in range(min(state.capacity, state.left) - len(self.open)):
-            id, point = self._any_order.ask() if self._region is None else self._ask_allowed()
+            id, point = search.ask() if self._region is None else self._region.ask(search)
             self.open[id] = point
             ids.append(id)
         return ids
@@ -161,16 +157,6 @@ class PendingSingles(PendingPoints):
         for id in self.open.keys() & taken:
             self._any_order.lose(id)
         self._any_order.skip_to(max(taken) + 1)
-
-    def _ask_allowed(self) -> tuple[int, Floats]:
-        assert self._region is not None
-        for _ in range(_REJECTIONS_BEFORE_REPAIR):
-            id, point = self._any_order.ask()
-            rejections = self._region.rejections(point[None])
-            if not rejections:
-                return id, point
-            self._any_order.reject(id, rejections[0])
-        return self._any_order.hand_out(self._region.repaired(point, id))
 
 
 def pending_points(state: RunState, region: AllowedRegion | None) -> PendingPoints:

@@ -3,7 +3,7 @@
 import os
 import reprlib
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,20 @@ from rro_ng.storage.files import file_path
 from rro_ng.storage.log import read_log
 from rro_ng.storage.series import RESIDUALS, read_series
 
-from .formulation import Known, Translator
+from .formulation import Translator
 from .given_constraints import GivenConstraints
 from .settings import Settings
+
+
+class Known(NamedTuple):
+    """Evaluations from before a run: `(n, P)` values of the parameters, and their results.
+
+    `values` are `(n,)`, or `(n, m)` for a goal with several terms, with the user's signs.
+    """
+
+    points: Floats
+    values: Floats
+    constraints: Floats | None = None
 
 
 def read_warm_start(
@@ -29,8 +40,6 @@ def read_warm_start(
         InputError: If they cannot be read, do not fit the problem, or none is of use.
     """
     given, goal = settings.algorithm.warm_start, settings.problem.goal
-    if given is None and translator.formulation is not None:
-        return translator.formulation.known
     if given is None or isinstance(given, Known):
         return given
     if isinstance(given, str | os.PathLike):

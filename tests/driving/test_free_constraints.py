@@ -47,7 +47,7 @@ def test_a_region_that_the_algorithm_cannot_find_is_still_searched(mode):
     ball = NonlinearConstraint(distance, -np.inf, 0.01**2, keep_feasible=True)  # 4e-9 of the box
     costly = NonlinearConstraint(lambda x: x[0], 0, np.inf)
     points = []
-    minimize(watched(points), BOX, "", 4, 0, constraints=[ball, costly], **mode)
+    minimize(watched(points), BOX, "UniformSearch", 4, 0, constraints=[ball, costly], **mode)
     assert len({tuple(x) for x in points}) == 4 and max(map(distance, points)) <= 0.01**2
 
 

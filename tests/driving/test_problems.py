@@ -8,7 +8,8 @@ from helpers import BOX, bowl, fingerprint, tree
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from rro_ng import InputError, minimize
-from rro_ng.driving.formulation import Formulation, Known
+from rro_ng.driving.formulation import Formulation
+from rro_ng.driving.warm_start import Known
 from rro_ng.evaluation.evaluators import InTurn
 from rro_ng.evaluation.objective import Objective
 from rro_ng.spaces import Choice, Integer, Real, Space
@@ -184,12 +185,11 @@ def test_args_follow_the_point(way):
 def test_a_formulation_is_run_and_logged_in_its_own_terms(tmp_path):
     def formulation(log=True, **changes):
         space = Space([Real(1e-3, 1, log=log), Choice(2), Integer(1, 5)])
-        known = Known(np.array([[0.5, 1, 5]]), np.array([6.5]))
-        terms = {"choices": {"alloy": ["a,b", "=c"]}, "maximize": True, "known": known}
+        terms = {"choices": {"alloy": ["a,b", "=c"]}, "maximize": True}
         return Formulation(space, ["rate", "alloy", "layers"], **terms | changes)
 
     run = {"log": tmp_path / "log.csv", "checkpoint": tmp_path / "ckpt", "rng": 0}
-    run["method"] = "AdaptiveRRO"
+    run |= {"method": "AdaptiveRRO", "warm_start": Known(np.array([[0.5, 1, 5]]), np.array([6.5]))}
     first = minimize(np.sum, formulation(), budget=1, x0=[0.03, 0, 2], **run)
     assert (first.nfev, first.fun, *first.x) == pytest.approx((1, 6.5, 0.5, 1, 5))
     result = minimize(np.sum, formulation(), budget=3000, x0=[0.03, 0, 2], target=6.6, **run)
@@ -197,9 +197,9 @@ def test_a_formulation_is_run_and_logged_in_its_own_terms(tmp_path):
     assert 6.6 <= result.fun == table.values.max() == result.x.sum() == result.history[-1, 1]
     assert result.success and result.nfev == len(table.ids) < 3000
     assert set(table.parameters["alloy"]) == {"a,b", "=c"}
-    start = minimize(np.sum, formulation(known=None), budget=1, x0=[0.03, 0, 2]).x
+    start = minimize(np.sum, formulation(), budget=1, x0=[0.03, 0, 2]).x
     assert start.tolist() == [0.03, 0, 2]
-    for changes, cause in (({"log": False}, "parameter rate"), ({"identity": {"k": 1}}, "k: none")):
+    for changes, cause in (({"log": False}, "parameter rate"), ({"maximize": False}, "maximize")):
         with pytest.raises(InputError, match=cause):
             minimize(np.sum, formulation(**changes), **run)
 
