@@ -158,7 +158,8 @@ def test_every_other_argument_of_minimize_is_refused_by_name(on_ranks):
             except rro_ng.InputError as error:
                 print(name if f"cannot take {name} (--" in str(error) else error)
         """
-    refused = ["asynchronous", "concurrency", "fill_idle", "log", "noisy", "timeout", "workers"]
+    refused = ["asynchronous", "concurrency", "fill_idle", "log", "noisy", "patience"]
+    refused += ["retries", "timeout", "warm_start", "workers"]
     assert on_ranks(1, source).stdout.split() == refused
 
 
