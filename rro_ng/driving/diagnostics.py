@@ -53,7 +53,7 @@ class ConstraintState(NamedTuple):
         return self.state == "active" or (self.ruled_out > 0 and self.state != "violated")
 
 
-class Progress(NamedTuple):
+class Gains(NamedTuple):
     """How a run's best loss fell.
 
     Attributes:
@@ -67,17 +67,17 @@ class Progress(NamedTuple):
     improving: bool
 
 
-def progress(losses: Floats) -> Progress:
+def progress(losses: Floats) -> Gains:
     """From `(n,)` losses in the order of the log, with NaN for each point that is not feasible."""
     best = np.minimum.accumulate(np.where(np.isfinite(losses), losses, np.inf))
     found = best[np.isfinite(best)].tolist()
     if not found:
-        return Progress(last_gain=0, recent_gain=0.0, improving=False)
+        return Gains(last_gain=0, recent_gain=0.0, improving=False)
     earlier = int((1 - RECENT_SHARE) * len(best))
     recent_gain = float(best[earlier - 1]) - found[-1] if earlier else np.inf
     whole_gain = found[0] - found[-1]
     least = max(_GAIN_SHARE * min(abs(found[-1]), whole_gain), _NEGLIGIBLE_SHARE * whole_gain)
-    return Progress(int(best.argmin()) + 1, recent_gain, improving=recent_gain > least)
+    return Gains(int(best.argmin()) + 1, recent_gain, improving=recent_gain > least)
 
 
 def constraint_states(
@@ -120,11 +120,11 @@ def share_of_range(parameter: Variable, numbers: Floats) -> Floats:
 
 
 def bound_side(parameter: Variable, number: float, within: float = ON_BOUND) -> str | None:
-    """Which bound a parameter is on: "low", "high" or None. A choice has no bounds."""
-    if parameter.choices:
+    """Which bound a parameter is on: "low", "high" or None. Choices in no order have none."""
+    if parameter.choices and not parameter.ordered:
         return None
     share = float(share_of_range(parameter, np.array(number)))
-    tolerance = 0.0 if parameter.integer else within
+    tolerance = 0.0 if parameter.integer or parameter.choices else within
     if share <= tolerance:
         return "low"
     return "high" if 1 - share <= tolerance else None

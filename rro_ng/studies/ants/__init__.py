@@ -26,5 +26,10 @@ def conclude(results: Results, findings: Findings) -> None:
 
 
 EXPERIMENT = Experiment(
-    "ants", parts={"tables": 5, "probes": 5}, cells=cells, measure=measure, conclude=conclude
+    "ants",
+    parts={"tables": 5, "probes": 5},
+    cells=cells,
+    measure=measure,
+    conclude=conclude,
+    same_in=("0.2.0",),
 )
