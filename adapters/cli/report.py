@@ -51,18 +51,24 @@ def _is_evaluation_log(file: Path) -> bool:
 
 
 def _report_run(source: Path, out: str | None) -> Path:
-    from rro_ng.report.run import page
+    from rro_ng.report.run import page, rows, sentences
+    from rro_ng.report.run.front import ShownFront
     from rro_ng.report.run.summary import RunSummary
-    from rro_ng.report.tables import as_text
+    from rro_ng.report.tables import as_text, printable
 
     summary = RunSummary(source)
+    front = ShownFront(summary) if summary.is_front else None
     default = _beside(summary.folder.path if summary.folder else source)
-    path = page.write_run_report(summary, default if out is None else out)
-    for note in page.notes(summary):
+    path = page.write_run_report(summary, front, default if out is None else out)
+    for note in sentences.notes(summary):
         click.echo(f"Note: {note}", err=True)
-    click.echo(page.headline(summary))
-    if summary.best is not None:
-        click.echo(f"\n{as_text(page.parameter_rows(summary))}\n")
+    for sentence in [sentences.headline(summary, front), *sentences.findings(summary)]:
+        click.echo(printable(sentence))
+    if front is not None and front.designs:
+        marked = rows.front_cells(rows.front_table(summary, front, front.marked()))
+        click.echo(f"\n{as_text(marked)}\n")
+    elif summary.best is not None:
+        click.echo(f"\n{as_text(rows.parameter_rows(summary))}\n")
     return path
 
 

@@ -67,6 +67,14 @@ def legend(figure: Figure, names: Sequence[str], columns: int) -> None:
     figure.legend(keys, texts, loc="outside upper center", ncols=columns, **options)
 
 
+def legend_of(figure: Figure, axes: Axes) -> None:
+    """One panel's legend above all, with keys that are easier to see than its faint dots."""
+    keys, texts = axes.get_legend_handles_labels()
+    legend = figure.legend(keys, texts, loc="outside upper center", ncols=6, frameon=False)
+    for key in legend.get_lines():
+        key.set(alpha=1, markersize=max(key.get_markersize(), 6))
+
+
 def heat_map(
     axes: Axes,
     values: Floats,

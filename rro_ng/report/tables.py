@@ -4,19 +4,31 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from tabulate import tabulate
 
 Rows = Sequence[Mapping[str, Any]]
 
 
-def as_csv(rows: Rows) -> bytes:
+class Cells(NamedTuple):
+    """Rows of cells under a header, in which a name may stand twice."""
+
+    header: list[str]
+    rows: list[list[Any]]
+
+
+def _table(rows: Rows | Cells) -> Cells:
+    if isinstance(rows, Cells):
+        return rows
+    return Cells(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+
+def as_csv(rows: Rows | Cells) -> bytes:
     """Numbers keep all their digits. Text that a spreadsheet would run gets a leading quote."""
+    header, cells = _table(rows)
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, rows[0] if rows else []))
-    writer.writerows(map(_inert, row.values()) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [header, *cells])
     return text.getvalue().encode()
 
 
@@ -41,7 +53,8 @@ def show(cell: Any) -> str:
     return printable(str(cell))
 
 
-def as_text(rows: Rows, style: str = "simple") -> str:
+def as_text(rows: Rows | Cells, style: str = "simple") -> str:
     """A table for a terminal, or with `style="github"` for Markdown."""
-    cells = [[show(cell) for cell in row.values()] for row in rows]
-    return tabulate(cells, list(rows[0]) if rows else [], tablefmt=style, disable_numparse=True)
+    header, cells = _table(rows)
+    shown = [[show(cell) for cell in row] for row in cells]
+    return tabulate(shown, list(map(printable, header)), tablefmt=style, disable_numparse=True)

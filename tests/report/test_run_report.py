@@ -2,52 +2,25 @@
 
 import csv
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 from helpers import tree
+from made_up_runs import NAN, failure, row, write_run
 
 from rro_ng import InputError, report
 from rro_ng.report.run import plots
-from rro_ng.report.run.page import headline, notes, parameter_rows
+from rro_ng.report.run.rows import limit_rows, output_rows, parameter_rows
+from rro_ng.report.run.sentences import findings, headline, notes
 from rro_ng.report.run.summary import RunSummary
 from rro_ng.report.run.timeline import Timeline
-from rro_ng.storage.description import RunDescription, Variable
-from rro_ng.storage.run_folder import RunWriter
-
-WIDTH = Variable("width", 0, 10)
-NAN = float("nan")
-
-
-def row(value, *point, g=(), start=None, seconds=1, worker="a", status="ok", reason=""):
-    return [status, value, start, seconds, worker, *g, *point, reason]
-
-
-def failure(reason, status="failed", point=(1,), **more):
-    return row(NAN, *point, status=status, reason=reason, **more)
+from rro_ng.storage.description import Aim, Limit, Variable
 
 
 @pytest.fixture
 def make(tmp_path):
-    """Writes a run's folder. Rows with no start follow each other at one a second."""
-
-    def write(rows, parameters=(WIDTH,), result=None, **problem):
-        problem = {"name": "beam.toml", "objective": "./beam"} | problem
-        description = RunDescription(parameters=tuple(parameters), **problem)
-        writer = RunWriter(tmp_path / "run")
-        with writer.running(description) as run, run.log.open("w", newline="") as file:
-            header = ["id", "status", "value", "start", "seconds", "worker"]
-            header += [f"constraint_{number}" for number in range(description.constraints)]
-            log = csv.writer(file, lineterminator="\n")
-            log.writerow([*header, *(parameter.name for parameter in parameters), "reason"])
-            for number, (status, value, start, *rest) in enumerate(rows):
-                clock = 1.8e9 + (number if start is None else start)
-                log.writerow([100 + number, status, value, clock, *rest])
-            if result:
-                writer.write_result({"message": "budget spent", "constr_violation": 0} | result)
-        return RunSummary(run.path)
-
-    return write
+    return partial(write_run, tmp_path / "run")
 
 
 CONSTRAINED = [
@@ -142,6 +115,74 @@ def test_what_the_run_returned_comes_before_the_logs_best(problem, result, sourc
     assert source in headline(summary)
     assert summary.best.point.tolist() == [result[0] if result else 3]
     assert note in notes(summary)[-1] if note else notes(summary) == []
+
+
+@pytest.mark.parametrize("digits", [3, 10])
+@pytest.mark.parametrize("earlier", [0, 7])
+def test_the_best_point_is_found_in_a_log_that_has_lost_digits(digits, earlier, make):
+    x, value = 1.2345678912345, 7.6543219876543e-9
+    logged = [row(5, 1), row(f"{value:.{digits}g}", f"{x:.{digits}g}"), row(8e-9, 1.24)]
+    summary = make(logged, result={"x": {"width": x}, "fun": value}, earlier=earlier)
+    assert headline(summary) == "Lowest value: 7.654321988e-09, from the evaluation with id 101."
+
+
+def test_a_run_with_no_warm_start_credits_none_when_its_best_row_is_gone(make):
+    summary = make([row(5, 1)], result={"x": {"width": 3}, "fun": 2})
+    assert headline(summary).endswith("which matches no row of the log.")
+
+
+#: A stress of at most 250 and a gain of at least 20. The log has each excess as a share.
+NAMED = {
+    "constraints": 2,
+    "objectives": (Aim("mass"),),
+    "limits": (
+        Limit("max(stress) <= 250", "max(stress)", 250, upper=True),
+        Limit("gain >= 20", "gain", 20, upper=False),
+    ),
+}
+DESIGNS = [
+    row(9, 9, g=[-0.5, -0.5], outputs=[3.5]),
+    row(2, 2, g=[0.2, -0.25], outputs=[1.5]),
+    row(7, 7, g=[-0.2, -0.5], outputs=[2.5]),
+    row(8, 8, g=[-0.4, 0.5], outputs=[4.5]),
+    row(5, 10, g=[-0.1, -1], outputs=[0.5]),
+]
+
+
+def test_the_findings_are_in_the_users_names_and_units(make):
+    summary = make(DESIGNS, columns=["sag"], **NAMED)
+    assert headline(summary) == "Lowest mass: 5, from the evaluation with id 104."
+    assert findings(summary) == [
+        "Limits that bind: max(stress) <= 250.",
+        "On a bound: width. A wider range may give a better result.",
+        "The run is still improving: the last 20% of its evaluations gained 2. "
+        "A larger budget may gain more.",
+    ]
+    assert [list(each.values()) for each in limit_rows(summary)] == [
+        ["max(stress) <= 250", "225", "binds", "20%", "1"],
+        ["gain >= 20", "40", "slack", "20%", "0"],
+    ]
+    assert output_rows(summary) == [{"output": "sag", "value": "0.5"}]
+
+
+def test_the_objective_is_plotted_against_each_limits_own_quantity(make):
+    stress, gain = plots.plot_limits(make(DESIGNS, columns=["sag"], **NAMED), [0, 1]).axes
+    infeasible, feasible, limit, best = (line.get_xydata().tolist() for line in stress.lines)
+    assert (infeasible, feasible) == ([[300, 2], [150, 8]], [[125, 9], [200, 7], [225, 5]])
+    assert (limit[0][0], best) == (250, [[225, 5]])
+    assert gain.lines[0].get_xdata().tolist() == [25, 10] and gain.get_xlabel() == "gain >= 20"
+
+
+def test_the_limits_and_outputs_of_a_warm_starts_design_are_its_own(make):
+    limits = [
+        {"value": 250, "bound": 250, "met": True, "binds": True},
+        {"value": 33, "bound": 20, "met": True, "binds": False},
+    ]
+    result = {"x": {"width": 4}, "fun": 4, "limits": limits, "outputs": {"stress": [250, None, -3]}}
+    summary = make(DESIGNS, columns=["sag"], result=result, earlier=9, **NAMED)
+    assert [each["value"] for each in limit_rows(summary)] == ["250", "33"]
+    assert output_rows(summary)[0]["value"] == "3 value(s), from -3 to 250"
+    assert findings(summary) == ["Limits that bind: max(stress) <= 250."]
 
 
 def test_each_parameter_is_plotted_against_the_value_over_its_whole_range(make):

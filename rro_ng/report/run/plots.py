@@ -1,4 +1,4 @@
-"""The plots of one run: its convergence, its parameters and its workers."""
+"""The plots of one run: its convergence, its parameters, its limits and its workers."""
 
 import math
 import os
@@ -20,19 +20,22 @@ from rro_ng.storage.log import EvaluationTable, read_log
 from rro_ng.storage.run_folder import LOG
 
 from .. import style
-from .summary import RunSummary
+from .summary import RunSummary, ShownPoint
 from .timeline import Timeline
 
-_BLUE, _RED, _GREY = style.COLOURS[0], style.COLOURS[1], "0.68"
+_BLUE = style.COLOURS[0]
+_RED = style.COLOURS[1]
+_GREY = "0.68"
 #: Each kind of failure's colour and marker.
 _FAILURES = {"failed": (_RED, "X"), "timeout": (style.COLOURS[4], "s"), "crashed": ("black", "^")}
-_STAR: dict[str, Any] = {"marker": "*", "ms": 14, "c": "black", "mec": "white", "ls": ""}
+STAR: dict[str, Any] = {"marker": "*", "ms": 14, "c": "black", "mec": "white", "ls": ""}
+FRONT: dict[str, Any] = {"marker": "o", "ms": 5.5, "c": _RED, "mec": "white", "mew": 0.4, "ls": ""}
 #: The worst values are often penalties, which would flatten the rest. This share stays in frame.
 _SHOWN_SHARE = 0.95
 #: The median of this many first values stays in frame too, however long the run has converged.
 _EARLY = 10
 #: Past this, matplotlib's own sums overflow.
-_LARGEST = 1e100
+LARGEST = 1e100
 #: With more bars than this in a lane they blur, so the lane is shaded by how busy it is.
 _MOST_BARS = 200
 _SHADED_STRETCHES = 600
@@ -49,7 +52,7 @@ class ValueAxis(NamedTuple):
     @classmethod
     def holding(cls, values: Floats, sign: int = 1) -> "ValueAxis":
         """Logarithmic if the values are positive and span decades. `sign` is -1 if high is good."""
-        finite = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
+        finite = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
         if not len(finite):
             return cls(log=False, low=0.0, high=1.0)
         distinct = np.unique(sign * finite)  # so that a flat penalty counts once
@@ -73,6 +76,13 @@ class ValueAxis(NamedTuple):
         axes.update_datalim([(0, self.low), (0, self.high)], updatex=False)
 
 
+def clocks(timeline: Timeline) -> dict[str, Floats]:
+    """`(n,)` when each evaluation ended, as a count and as a time, by the name of the unit."""
+    unit, seconds = _time_unit(timeline.duration)
+    counts = np.arange(1, len(timeline.ends) + 1, dtype=np.float64)
+    return {"evaluations": counts, unit: timeline.ends / seconds}
+
+
 def plot_progress(summary: RunSummary, timeline: Timeline) -> Figure:
     """Every value and the best so far, against evaluations and against time.
 
@@ -81,44 +91,72 @@ def plot_progress(summary: RunSummary, timeline: Timeline) -> Figure:
     has_feasible = summary.feasible.any()
     values = summary.table.values if has_feasible else summary.violation
     axis = _value_axis(summary) if has_feasible else ValueAxis.holding(values[summary.succeeded])
-    unit, seconds = _time_unit(timeline.duration)
-    counts = np.arange(1, len(values) + 1, dtype=np.float64)
-    clocks: dict[str, Floats] = {"evaluations": counts, unit: timeline.ends / seconds}
     figure, panels = style.panels(2, columns=2, size=(5.4, 3.5), legend_rows=1)
-    for axes, (name, times) in zip(panels, clocks.items(), strict=True):
+    for axes, (name, times) in zip(panels, clocks(timeline).items(), strict=True):
         order = np.argsort(times, kind="stable")
         if has_feasible:
             best = summary.best_so_far(order)
         else:
             best = np.fmin.accumulate(np.where(summary.succeeded, values, np.nan)[order])
-        _draw_evaluations(axes, summary, times, axis.place(values))
+        draw_evaluations(axes, summary, times, axis.place(values))
         axes.step(times[order], axis.place(best), where="post", c="black", label="best so far")
         axis.apply(axes)
-        axes.set(xlabel=name, ylabel="value" if has_feasible else "largest violation")
-    _draw_pauses(panels[1], timeline.pauses / seconds)
-    _legend(figure, panels[1])
+        axes.set(
+            xlabel=name,
+            ylabel=style.label(summary.value_name) if has_feasible else "largest violation",
+        )
+    _draw_pauses(panels[1], timeline.pauses / _time_unit(timeline.duration)[1])
+    style.legend_of(figure, panels[1])
     return figure
 
 
-def plot_parameters(summary: RunSummary, chosen: Sequence[int]) -> Figure:
+def plot_parameters(
+    summary: RunSummary, chosen: Sequence[int], front: Sequence[ShownPoint] = ()
+) -> Figure:
     """The value against each chosen parameter, over the whole of its range."""
     axis = _value_axis(summary)
     values = axis.place(summary.table.values)
-    columns = 2 if len(summary.parameters) in (2, 4) else min(len(summary.parameters), 4)
-    size = (5.4, 3.3) if columns <= 2 else (10.8 / columns, 2.3)
-    figure, panels = style.panels(len(chosen), columns=columns, size=size, legend_rows=1)
+    marked = front or ([summary.best] if summary.best else [])
+    look = {"label": "front", **FRONT} if front else {"label": "best point", **STAR}
+    heights = axis.place(np.array([design.value for design in marked]))
+    figure, panels = _panels(len(chosen), len(summary.parameters))
     for axes, number in zip(panels, chosen, strict=True):
         parameter, positions = summary.parameters[number], summary.points[:, number]
         if parameter.choices:  # spread out, so that they do not hide each other
             positions = positions + np.random.default_rng(0).uniform(-0.25, 0.25, len(positions))
-        _draw_evaluations(axes, summary, positions, values)
-        if summary.best is not None:
-            height = axis.place(np.array(summary.best.value))
-            axes.plot(summary.best.point[number], height, label="best point", **_STAR)
+        draw_evaluations(axes, summary, positions, values)
+        axes.plot([design.point[number] for design in marked], heights, **look)
         axis.apply(axes)
         _parameter_axis(axes, parameter)
-    figure.supylabel("value", size=10)
-    _legend(figure, panels[0])
+    figure.supylabel(style.label(summary.value_name), size=10)
+    style.legend_of(figure, panels[0])
+    return figure
+
+
+def plot_limits(summary: RunSummary, chosen: Sequence[int]) -> Figure:
+    """The value against the quantity that each chosen limit holds, with the limit as a line."""
+    best = summary.best_in_log
+    assert best is not None
+    better = summary.losses < summary.losses[best.row]
+    usual = _value_axis(summary)
+    low, high = _bulk(summary.table.values[better], usual.low, usual.high)
+    axis = ValueAxis(usual.log and low > 0, low, high)
+    values = axis.place(summary.table.values)
+    figure, panels = _panels(len(chosen), len(summary.limits))
+    for axes, number in zip(panels, chosen, strict=True):
+        limit, excess = summary.limits[number], summary.table.constraints[:, number]
+        at_best = float(np.nan_to_num(excess[best.row]).clip(-LARGEST, LARGEST))
+        low, high = _bulk(excess, min(at_best, 0), max(at_best, 0))
+        high = min(high, max(at_best, -low) or high)  # the allowed side keeps half of the frame
+        quantities = limit.quantity_at(excess.clip(low, high))
+        draw_evaluations(axes, summary, quantities, values, with_failures=False)
+        axes.axvline(limit.bound, c=_RED, ls="--", lw=1.2, label="limit")
+        axes.plot(quantities[best.row], values[best.row], label="best point", **STAR)
+        axis.apply(axes)
+        axes.set_xlabel(style.label(limit.text))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    figure.supylabel(style.label(summary.value_name), size=10)
+    style.legend_of(figure, panels[0])
     return figure
 
 
@@ -177,8 +215,29 @@ def plot_workers(table: EvaluationTable, timeline: Timeline) -> Figure:
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     for axes in (bars, shares):
         axes.tick_params(labelsize=8)
-    _legend(figure, bars)
+    style.legend_of(figure, bars)
     return figure
+
+
+def draw_evaluations(
+    axes: Axes, summary: RunSummary, positions: Floats, heights: Floats, with_failures: bool = True
+) -> None:
+    """Dots for values, and ticks above the frame for failures."""
+    is_crowded = len(positions) > 3000
+    dots: dict[str, Any] = {"ms": 2 if is_crowded else 4, "mew": 0, "alpha": 0.5, "ls": ""}
+    infeasible, failed = summary.succeeded & ~summary.feasible, ~summary.succeeded
+    if infeasible.any():
+        where = positions[infeasible], heights[infeasible]
+        axes.plot(*where, marker="s", c=_GREY, label="infeasible", **dots)
+    if summary.feasible.any():
+        label = "feasible" if summary.description.constraints else "evaluation"
+        where = positions[summary.feasible], heights[summary.feasible]
+        axes.plot(*where, marker="o", c=_BLUE, label=label, **dots)
+    if with_failures and failed.any():
+        where = positions[failed], np.full(failed.sum(), 0.98)
+        top = axes.get_xaxis_transform()
+        opacity = float(np.clip(100 / failed.sum(), 0.05, 1))
+        axes.plot(*where, "|", c=_RED, alpha=opacity, label="failure", transform=top)
 
 
 def percent(share: float) -> str:
@@ -198,6 +257,22 @@ def _time_unit(seconds: float) -> tuple[str, float]:
     return "seconds", 1
 
 
+def _panels(count: int, in_all: int) -> tuple[Figure, list[Axes]]:
+    """A figure for `count` panels, whose size suits the number in all of its kind."""
+    columns = 2 if in_all in (2, 4) else min(in_all, 4)
+    size = (5.4, 3.3) if columns <= 2 else (10.8 / columns, 2.3)
+    return style.panels(count, columns=columns, size=size, legend_rows=1)
+
+
+def _bulk(values: Floats, low: float, high: float) -> tuple[float, float]:
+    """A range, widened to hold all of the values but their extremes."""
+    finite = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
+    if not len(finite):
+        return low, high
+    least, most = np.quantile(finite, [1 - _SHOWN_SHARE, _SHOWN_SHARE], method="nearest")
+    return min(low, float(least)), max(high, float(most))
+
+
 def _value_axis(summary: RunSummary) -> ValueAxis:
     """It is fitted to the feasible values, since infeasible ones may be far better or worse."""
     shown = summary.feasible if summary.feasible.any() else summary.succeeded
@@ -205,25 +280,6 @@ def _value_axis(summary: RunSummary) -> ValueAxis:
     if summary.best is not None:
         values = np.append(values, summary.best.value)
     return ValueAxis.holding(values, summary.sign)
-
-
-def _draw_evaluations(axes: Axes, summary: RunSummary, positions: Floats, heights: Floats) -> None:
-    """Dots for values, and ticks above the frame for failures."""
-    is_crowded = len(positions) > 3000
-    dots: dict[str, Any] = {"ms": 2 if is_crowded else 4, "mew": 0, "alpha": 0.5, "ls": ""}
-    infeasible, failed = summary.succeeded & ~summary.feasible, ~summary.succeeded
-    if infeasible.any():
-        where = positions[infeasible], heights[infeasible]
-        axes.plot(*where, marker="s", c=_GREY, label="infeasible", **dots)
-    if summary.feasible.any():
-        label = "feasible" if summary.description.constraints else "evaluation"
-        where = positions[summary.feasible], heights[summary.feasible]
-        axes.plot(*where, marker="o", c=_BLUE, label=label, **dots)
-    if failed.any():
-        where = positions[failed], np.full(failed.sum(), 0.98)
-        top = axes.get_xaxis_transform()
-        opacity = float(np.clip(100 / failed.sum(), 0.05, 1))
-        axes.plot(*where, "|", c=_RED, alpha=opacity, label="failure", transform=top)
 
 
 def _draw_pauses(axes: Axes, times: Floats) -> None:
@@ -247,11 +303,3 @@ def _parameter_axis(axes: Axes, parameter: Variable) -> None:
             axes.set_xticks(places, texts, rotation=35, ha="right", rotation_mode="anchor")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=parameter.integer))
-
-
-def _legend(figure: Figure, axes: Axes) -> None:
-    """Above all panels, with keys that are easier to see than the faint dots they stand for."""
-    keys, texts = axes.get_legend_handles_labels()
-    legend = figure.legend(keys, texts, loc="outside upper center", ncols=6, frameon=False)
-    for key in legend.get_lines():
-        key.set(alpha=1, markersize=max(key.get_markersize(), 6))
