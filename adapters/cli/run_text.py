@@ -36,7 +36,7 @@ def result_text(summary: Mapping[str, Any], problem: RunDescription, out: Path) 
             rows["outputs"] = "\n".join(f"{name} = {output_text(each)}" for name, each in outputs)
         if problem.constraints:
             rows["constraints"] = _constraints_text(summary, problem)
-        if summary["last_gain"] or problem.earlier:
+        if summary["constr_violation"] == 0:
             rows["progress"] = _progress_text(summary)
     rows["evaluations"] = f"{summary['nfev']}, of which {summary['nfail']} failed"
     rows["ended"] = summary["message"]
@@ -61,7 +61,7 @@ def limit_text(limit: Mapping[str, Any]) -> str:
 
 def _progress_text(summary: Mapping[str, Any]) -> str:
     if not summary["last_gain"]:
-        return "nothing better than the warm start was found"
+        return "none: the best point is the warm start's, and was not evaluated again"
     gain = f"the last gain came at evaluation {summary['last_gain']}"
     if summary["improving"]:
         return f"still improving: {gain}, so a larger budget may help"

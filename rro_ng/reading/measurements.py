@@ -27,7 +27,7 @@ MAX_BYTES = 64 * 1024**2
 _KEYS = ("data", "compare", "along", "sigma")
 _OTHER_NAMES = {"file": "data", "x": "along", "y": "compare", "std": "sigma", "weights": "sigma"}
 #: What people and spreadsheets write where nothing was measured.
-_GAP = re.compile(r"|[-\u2014?.]+|nan|#?n[/.]?a\.?|null|none|missing|#[^\s\d]\S*", re.IGNORECASE)
+_GAP = re.compile(r"|[-\u2014?.]+|nan|#?n[/.]?a\.?|null|none|missing|#\S+[!?]", re.IGNORECASE)
 #: A solver that prints five digits may round its last time down by this share of the range.
 _ROUNDING_OF_THE_ENDS = 5e-5
 
@@ -157,7 +157,7 @@ def _read_columns(path: Path, headings: list[str]) -> tuple[Floats, dict[str, Fl
     found = require_columns(headings, dict(enumerate(table.headings)), remedy)
     columns = [found[heading] for heading in headings]
     numbers = array.array("d")
-    for count, row in enumerate(table.rows()):
+    for count, row in enumerate(table.rows(lambda cell: bool(_GAP.fullmatch(cell)))):
         row = TextRow(row.line, row.cells + [""] * (len(table.headings) - len(row.cells)))
         cells = [row.cells[column] for column in columns]
         are_gaps = [bool(_GAP.fullmatch(cell)) for cell in cells]

@@ -79,6 +79,7 @@ def test_nothing_is_extrapolated_or_guessed(time, message, read):
         (CLEAN.replace("2.25", "2.25 m"), {}, "line 3, column 2.*'2.25 m'"),
         (CLEAN.replace("1.5", "l.5"), {}, "line 2, column 2"),
         (CLEAN.replace("\n0.5,", "\n,"), {}, "line 3 has a measurement but no 'Time"),
+        (CLEAN.replace("\n2,4,9", "\n#REF!,4,ok"), {}, "line 4 has a measurement but no"),
         (CLEAN.replace("2.25", "2,25"), {}, "line 3 has 5 cells"),
         (CLEAN.replace("2.25", '"2,250"'), {}, "one decimal mark"),
         (CLEAN.replace("0.25", "0"), {"sigma": "sd"}, "line 3 needs a 'sd' above 0"),

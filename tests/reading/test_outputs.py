@@ -103,6 +103,8 @@ TABLES = {
     "decimal commas and tabs": "t\tlevel\n0\t1,5\n1\t-2,5\n",
     "comment and units": "run 7\n# t (s) level (m)\n0 1.5\n1 -2.5\n# end\n3 4\n",
     "rules": "*****\nthe time   level\n[s]   [m]\n---  ---\n0 1.5\n1 -2.5\n*****\n3 4\n",
+    "text cells": 'case,level\nwing,1.5\n"a, b",-2.5\ndone\n3,4\n',
+    "total": "t,level\n0,1.5\n1,-2.5\ntotal,-1\n",
     "bars": "| t | level |\n|---|---|\n| 0 | 1.5 |\n| 1 | -2.5 |\n",
     "touching": "t level\n0.0E+00 1.5E+00\n1.0E+00-2.5E+00\n",
     "pages": "t level\n---\n0\t1.5\t\n\f\nt level\n---\n1\t-2.5\t\n\nt level\n3 4\n",
@@ -117,7 +119,7 @@ def test_a_column_by_its_heading_or_number(form):
 
 def test_an_overflow_or_an_empty_cell_is_nan_and_shifts_nothing():
     np.testing.assert_equal(scan("1 ****** 3\n4 5.0****\n", column=3).value, [3, NAN])
-    np.testing.assert_equal(scan("1,,3\n4,5,\n", column=3).value, [3, NAN])
+    np.testing.assert_equal(scan("a,b,c\n1,2,\n1,,3\n4,5,n/a", column=3).value, [NAN, 3, NAN])
 
 
 DOCUMENT = '{"a": {"drag": 0}}\nstep 2\n{\n "a": {\n  "drag": 1.5, "b.c": [4, "5", null]}}\nbye\n'

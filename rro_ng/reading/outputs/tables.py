@@ -2,7 +2,6 @@
 
 import array
 import collections
-import csv
 import difflib
 import re
 from collections.abc import Iterator, Sequence
@@ -13,6 +12,7 @@ from rro_ng.errors import InputError
 
 from ..headings import find_columns
 from ..printed_numbers import read_row
+from ..table_text import TextLine, cells_in
 from .output import (
     Missing,
     Output,
@@ -80,6 +80,7 @@ class _PrintedTable:
         self._outputs = outputs
         self._above = collections.deque([title], maxlen=_LINES_ABOVE)
         self._width = 0
+        self._has_labels = False
         self._is_new_page = False
 
     def read(self, text: str, first_line: int) -> None:
@@ -104,12 +105,27 @@ class _PrintedTable:
         """Stars alone are a rule, but within a table of one column a field that has overflowed."""
         if not _STARS_OR_EMPTY_CELLS.fullmatch(line):
             cells = read_row(line)
-            if cells and len(cells) == self._width - 1 and line.rstrip().endswith((",", ";")):
-                cells.append(np.nan)  # Its last cell is empty.
-            return cells
+            is_whole = cells is not None and len(cells) == self._width
+            return cells if is_whole else self._csv_cells(line) or cells
         if "*" not in line:
             return []
         return [np.nan] if self._width == 1 else None
+
+    def _csv_cells(self, line: str) -> list[float] | None:
+        """Under the headings of a CSV file, a cell that is empty or has text is NaN.
+
+        A row with text in its first cell, such as a total, ends a table that began without.
+        """
+        for separator in ";,":
+            headings, texts = (_split(each, separator) for each in (self._above[-1], line))
+            if not 1 < len(headings) == len(texts) or any(map(read_row, headings)):
+                continue
+            numbers = [read_row(text.replace(",", ".")) or [] for text in texts]
+            if not self.columns:
+                self._has_labels = not numbers[0]
+            if any(numbers) and (numbers[0] or self._has_labels):
+                return [each[0] if len(each) == 1 else np.nan for each in numbers]
+        return None
 
     def _begin(self, width: int) -> None:
         self._is_new_page = False
@@ -196,16 +212,15 @@ def _index_of(column: int | str | None, above: Sequence[str], width: int) -> int
     raise Missing(f"no column is headed {column!r}. {hint}")
 
 
+def _split(line: str, separator: str) -> list[str]:
+    return cells_in(TextLine(0, line), separator) if separator in line else []
+
+
 def _ways_to_split(line: str) -> Iterator[list[str]]:
     """A line of headings, in the ways in which programs write one."""
     for separator in ",;\t|":
-        if separator in line and len(line) < csv.field_size_limit():
-            cells = next(
-                csv.reader(
-                    [line.removesuffix(separator)], delimiter=separator, skipinitialspace=True
-                )
-            )
-            yield [cell.strip() for cell in cells]
+        yield _split(line, separator)
+        yield _split(line.removesuffix(separator), separator)
     yield re.split(r"\s{2,}", line)
     yield [word.strip('"') for word in _WORD_AND_UNIT.findall(line)]
     yield line.split()
