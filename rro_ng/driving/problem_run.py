@@ -19,12 +19,12 @@ from rro_ng.spaces.goals import Goal, SumOfSquares, TradeOff
 from rro_ng.storage.description import RunDescription, as_text
 from rro_ng.storage.run_folder import RunFolder, RunWriter
 
-from .formulation import Formulation
+from .formulation import Formulation, Translator
 from .free_constraints import FreeConstraints
 from .problem_result import NamedResult
 from .run import Snapshot, run
 from .settings import Settings
-from .warm_start import Known, Translator
+from .warm_start import Known
 
 #: A warning names so many of the changes since the run of a warm start.
 _MOST_CHANGES_NAMED = 10
