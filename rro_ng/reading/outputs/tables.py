@@ -118,6 +118,8 @@ class _PrintedTable:
         """
         for separator in ";,":
             headings, texts = (_split(each, separator) for each in (self._above[-1], line))
+            if headings[-1:] == texts[-1:] == [""]:  # Each line ends with the separator.
+                del headings[-1], texts[-1]
             if not 1 < len(headings) == len(texts) or any(map(read_row, headings)):
                 continue
             numbers = [read_row(text.replace(",", ".")) or [] for text in texts]
