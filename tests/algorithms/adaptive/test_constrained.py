@@ -5,8 +5,8 @@ import pytest
 from drives import in_any_order, in_batches
 from scipy import optimize
 
-from rro_ng.algorithms.adaptive.constrained.probes import derivatives
-from rro_ng.algorithms.adaptive.constrained.quadratic import QuadraticProgram
+from rro_ng.algorithms.adaptive.solvers.sqp.probes import derivatives
+from rro_ng.models.quadratic_program import QuadraticProgram
 
 CUBE = [(-5, 5)] * 4
 WEIGHTS = np.array([1.0, 2, 2, 4])  # of length 5

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from components import cube, run_alone
 from scipy import stats
+from solvers import context_for, cube, run_alone
 
-from rro_ng.algorithms.adaptive.component import Feedback
-from rro_ng.algorithms.adaptive.differential import moves
-from rro_ng.algorithms.adaptive.differential.history import SuccessHistory
-from rro_ng.algorithms.adaptive.differential.population import DifferentialEvolution
-from rro_ng.algorithms.adaptive.differential.screening import Screen
+from rro_ng.algorithms.adaptive.solvers.base import Feedback
+from rro_ng.algorithms.adaptive.solvers.differential import moves
+from rro_ng.algorithms.adaptive.solvers.differential.history import SuccessHistory
+from rro_ng.algorithms.adaptive.solvers.differential.population import DifferentialEvolution
+from rro_ng.algorithms.adaptive.solvers.differential.screening import Screen
 
 PLACE = np.array([0.31, -0.62, 0.13, 0.84])
 
@@ -18,16 +18,15 @@ def cone(x):
     return float(np.abs(np.cumsum(x - PLACE)).sum())
 
 
-def population(seed=0, size=30, lifetime=2000, is_greedy=False, screens=False):
+def population(seed=0, size=30, lifetime=2000, is_greedy=False):
     return DifferentialEvolution(
-        "differential",
         cube(4),
         members=cube(4).uniform(np.random.default_rng([seed, 1]), size),
         values=np.empty(0),
         sizes=np.full(4, 2.0),
         lifetime=lifetime,
+        left=10_000,
         is_greedy=is_greedy,
-        screens=screens,
     )
 
 
@@ -84,10 +83,12 @@ def test_the_population_shrinks_in_a_straight_line_to_four():
 
 
 def test_greed_and_the_screen_each_pay_in_a_short_life():
-    def median_error(**settings):
+    def median_error(screens=False, **settings):
         searches = [population(seed, lifetime=300, **settings) for seed in range(15)]
         for seed, search in enumerate(searches):
-            assert cube(4).holds(np.abs(run_alone(search, cone, seed=seed)).max(axis=0))
+            context = context_for(cube(4), model_flights=screens)
+            seen = run_alone(search, cone, seed=seed, context=context)
+            assert cube(4).holds(np.abs(seen).max(axis=0))
         return np.median([search.value for search in searches])
 
     patient, greedy = median_error(), median_error(is_greedy=True)
@@ -100,5 +101,13 @@ def test_a_late_trial_replaces_its_parent_only_if_it_is_no_worse():
     before = search._values.copy()
     tags = np.array([[3, 0.5, 0.5], [7, 0.5, 0.5]])
     values = before[[3, 7]] + [-0.01, 0.01]
-    search.tell(Feedback(search.round, tags, np.zeros((2, 4)), values))
+    search.tell(Feedback(search.round, tags, np.zeros((2, 4)), values, values[:, None]))
     assert np.flatnonzero(search._values != before).tolist() == [3]
+
+
+def test_the_population_ends_with_the_budget_whatever_its_share_of_it():
+    search, context = population(size=44), context_for(cube(4))
+    run_alone(search, cone, budget=100, context=context)
+    context.left = 500  # Other solvers have spent the rest of the 10,000.
+    run_alone(search, cone, budget=40, context=context)
+    assert len(search._alive) == pytest.approx(4 + 40 * 0.05, abs=1)

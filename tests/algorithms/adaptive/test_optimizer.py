@@ -100,7 +100,7 @@ def test_x0_is_the_first_mean():
     optimizer = rro_ng.create("AdaptiveRRO", [(-50, 50)] * 6, 0, x0=PLACE, **switches)
     batches(optimizer, valley, 1)
     optimizer.ask()
-    assert optimizer._scheduler.strategy.mean * 100 == pytest.approx(PLACE)
+    assert optimizer._scheduler.running["wide strategy"].solver.mean * 100 == pytest.approx(PLACE)
 
 
 def test_the_number_of_blas_threads_changes_no_bit_and_is_restored():

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from components import cube, run_alone
 from scipy import optimize
+from solvers import context_for, cube, run_alone
 
-from rro_ng.algorithms.adaptive.descent.curvature import DenseCurvature, LimitedCurvature
-from rro_ng.algorithms.adaptive.descent.line_search import LineSearch
-from rro_ng.algorithms.adaptive.descent.precision import Precision
-from rro_ng.algorithms.adaptive.descent.quasi_newton import QuasiNewton
-from rro_ng.algorithms.adaptive.descent.scales import ScaleSearch
-from rro_ng.algorithms.adaptive.descent.stencils import DenseStencil
+from rro_ng.algorithms.adaptive.context import Sample
+from rro_ng.algorithms.adaptive.solvers.quasi_newton.descent import QuasiNewton
+from rro_ng.algorithms.adaptive.solvers.quasi_newton.line_search import LineSearch
+from rro_ng.algorithms.adaptive.solvers.quasi_newton.stencils import DenseStencil, stencil_for
+from rro_ng.algorithms.adaptive.solvers.scale_search import ScaleSearch
+from rro_ng.models.bfgs import DenseCurvature, LimitedCurvature
+from rro_ng.models.precision import Precision
+from rro_ng.spaces.subspace import Subspace
 
 RNG = np.random.default_rng(0)
 ROOT = RNG.standard_normal((4, 4))
@@ -22,8 +24,8 @@ ALL = np.ones(4, dtype=bool)
 
 def descent_from(start, fun, reach=5.0):
     n = len(start)
-    settings = {"axes": np.arange(n), "scales": np.ones(n), "precision": Precision()}
-    return QuasiNewton("polish", cube(n, reach), start, fun(start), **settings)
+    subspace = Subspace(cube(n, reach), start, axes=np.arange(n), scales=np.ones(n))
+    return QuasiNewton(cube(n, reach), subspace, fun(start), Precision())
 
 
 def test_the_dense_update_is_scipys_bfgs():
@@ -51,7 +53,7 @@ def test_the_limited_model_is_scipys_two_loop_recursion():
 
 def test_central_differences_correct_the_curvature_along_each_probe():
     curvature = DenseCurvature(np.eye(4))
-    stencil = curvature.stencil(np.zeros(4), 0.0, cube(4), length=0.01, is_central=True)
+    stencil = stencil_for(curvature, np.zeros(4), 0.0, cube(4), length=0.01, is_central=True)
     points, tags = stencil.plan(RNG, room=1)
     stencil.take(tags, points, points @ SLOPES + np.einsum("ij,ij->i", points @ HESSIAN, points))
     curvature.correct(*stencil.second_differences(unit=1.0))
@@ -99,7 +101,7 @@ def test_it_ends_on_a_wall_with_the_free_coordinates_at_their_best():
     descent = descent_from(np.zeros(4), fun, reach=8.0)
     run_alone(descent, fun)
     free = np.linalg.solve(HESSIAN[1:, 1:], HESSIAN[1:, 0])
-    assert descent.has_converged and descent.point == pytest.approx([8, *free], abs=1e-5)
+    assert descent.status == "converged" and descent.point == pytest.approx([8, *free], abs=1e-5)
 
 
 def test_it_measures_noise_that_the_digits_do_not_show():
@@ -139,7 +141,27 @@ def test_the_scales_are_those_of_the_axes_whatever_the_box():
     def fun(x):
         return float(((x / sizes - 1) ** 2).sum())
 
-    settings = {"axes": np.arange(3), "scales": np.ones(3), "precision": Precision()}
-    search = ScaleSearch("scales", cube(3), np.zeros(3), 3.0, **settings)
-    run_alone(search, fun)
+    context = context_for(cube(3))
+    context.good_start = Sample(np.zeros(3), 3.0)
+    search = ScaleSearch(context, RNG)
+    run_alone(search, fun, context=context)
     assert search.scales / sizes == pytest.approx(np.ones(3), rel=0.5)
+
+
+def test_failures_that_strike_at_random_do_not_end_it():
+    rng = np.random.default_rng(0)
+
+    def flaky(x):
+        return np.nan if rng.random() < 0.08 else optimize.rosen(x)
+
+    descent = descent_from(np.array([0.2, -1, 0.5, 0.8, -0.1]), optimize.rosen)
+    run_alone(descent, flaky, budget=900)
+    assert descent.value < 1e-9
+
+
+def test_it_ends_as_blocked_on_the_edge_of_a_region_with_no_values():
+    def fun(x):
+        return x @ x if x[0] + x[1] >= 1 else np.nan
+
+    descent = descent_from(np.array([3.0, 1.0]), fun)
+    assert len(run_alone(descent, fun)) < 100 and descent.status == "blocked"

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rro_ng.algorithms.adaptive.evolution.covariance import Covariance
-from rro_ng.algorithms.adaptive.evolution.stagnation import Pace, Stagnation
-from rro_ng.algorithms.adaptive.evolution.step_size import StepSize
-from rro_ng.algorithms.adaptive.evolution.strategy import orthogonal_normal
-from rro_ng.algorithms.adaptive.evolution.surrogate import Surrogate, fit, newton_step
-from rro_ng.algorithms.adaptive.evolution.weights import weights_for
+from rro_ng.algorithms.adaptive.solvers.cma.covariance import Covariance
+from rro_ng.algorithms.adaptive.solvers.cma.stagnation import Pace, Stagnation
+from rro_ng.algorithms.adaptive.solvers.cma.step_size import StepSize
+from rro_ng.algorithms.adaptive.solvers.cma.strategy import orthogonal_normal
+from rro_ng.algorithms.adaptive.solvers.cma.surrogate import Surrogate
+from rro_ng.algorithms.adaptive.solvers.cma.weights import weights_for
 from rro_ng.functions import formulas
+from rro_ng.models.quadratic import Quadratic
 
 TURN = stats.special_ortho_group.rvs(5, random_state=0)
 PLACE = np.array([1.3, -2.1, 3.2, 0.7, -0.4])
@@ -68,10 +69,13 @@ def test_the_covariance_narrows_along_an_axis_that_selection_punishes(dimension)
 
 def test_the_model_finds_a_quadratics_minimum_and_stays_within_reach_of_a_saddle():
     z = np.random.default_rng(0).standard_normal((32, 5))
-    assert newton_step(
-        *fit(z, 1e200 * formulas.elliptic((z - PLACE) @ TURN), 21), 1
-    ) == pytest.approx(PLACE, abs=1e-2)
-    step = newton_step(np.array([1.0, 1]), np.diag([1.0, -1]), 3)
+    surrogate = Surrogate(5)
+    surrogate.remember(z, 1e200 * formulas.elliptic((z - PLACE) @ TURN))
+    assert surrogate.step(lambda points: points) == pytest.approx(PLACE, abs=1e-2)
+    x, y = z[:, :2].T
+    saddle = Quadratic(z[:, :2], x + y + (x**2 - y**2) / 2, weights=np.ones(32), size=6)
+    assert saddle.hessian == pytest.approx(np.diag([1, -1]), abs=1e-9)
+    step = saddle.newton_step(3)
     assert (step < 0).all() and np.linalg.norm(step) <= 3
 
 
@@ -83,25 +87,28 @@ def test_the_model_rests_after_failures():
     assert [surrogate.step(lambda points: points) is None for _ in range(5)] == [True] * 4 + [False]
 
 
-def test_a_strategy_crawls_once_it_has_settled_and_stops_shrinking():
-    def is_crawling(shrinking, narrowest):
+def test_a_strategy_is_slow_once_it_has_settled_and_stops_shrinking():
+    def is_slow(shrinking, narrowest):
         pace = Pace(10, population=10)  # which allows 50 generations for a factor of 3
-        for generation in range(200):
-            pace.note(10 * generation, narrowest * shrinking**generation)
-        return pace.is_crawling
+        verdicts = [pace.is_slow(10 * g, narrowest * shrinking**g) for g in range(200)]
+        return verdicts[-1]
 
-    assert is_crawling(0.999, narrowest=1e-4)
-    assert not is_crawling(0.97, narrowest=1e-4) and not is_crawling(1, narrowest=0.05)
+    assert is_slow(0.999, narrowest=1e-4)
+    assert not is_slow(0.97, narrowest=1e-4) and not is_slow(1, narrowest=0.05)
 
 
-def test_a_run_ends_on_a_plateau_or_when_it_settles_above_the_record():
-    def generations(ranked, record):
+def test_a_run_ends_on_a_plateau_or_when_it_settles_above_the_incumbent():
+    def generations(ranked, incumbent):
         stagnation = Stagnation(5, 8)
-        ends = (stagnation.is_reached(ranked(g), record=record, spread=0.01) for g in range(200))
+        ends = (
+            stagnation.is_reached(ranked(g), incumbent=incumbent, spread=0.01) for g in range(200)
+        )
         return next((g for g, has_ended in enumerate(ends) if has_ended), None)
 
     def converging(generation):
         return 1 + 0.9**generation * np.arange(1, 9)
 
     assert generations(lambda _: np.ones(8), 0) == 2
-    assert generations(converging, record=0) < 40 and generations(converging, record=1) is None
+    assert (
+        generations(converging, incumbent=0) < 40 and generations(converging, incumbent=1) is None
+    )
