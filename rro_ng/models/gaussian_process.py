@@ -32,6 +32,10 @@ PRIOR_DEVIATIONS = np.array([4.0, 6.0, 2.0])
 LIMITS = np.array([[-8.0, 16.0], [-26.0, 6.0], [-3.0, 12.0]])
 #: One fit changes each entry of the metric, or its logarithm, by at most this much.
 LARGEST_CHANGE = 2.0
+#: L-BFGS measures the three logarithms in these units, so that its few steps suit them all.
+LOG_UNITS = np.array([0.9, 1.2, 0.45])
+#: The same for the entries of the metric, to which the likelihood is far more sensitive.
+ENTRY_UNIT = 0.12
 #: This share of each variance is added to it, so that rounding cannot make the matrix indefinite.
 JITTER = 1e-12
 
@@ -40,12 +44,14 @@ class Kernel(Stateful):
     """The hyperparameters of a Gaussian process. They do not depend on the data's scale.
 
     Attributes:
-        shape: `(D, D)`, lower triangular. The metric is a multiple of it.
+        scales: `(D,)`, the variables' units, in which the prior takes them to be alike.
+        shape: `(D, D)`, lower triangular. In those units, the metric is a multiple of it.
         spread: The root mean square distance of the points from their centre, in length scales.
         logs: The logarithms of the trend, the noise and the warp.
     """
 
     def __init__(self, dimension: int, noisy: bool = False) -> None:
+        self.scales: Floats = np.ones(dimension)
         self.shape: Floats = np.eye(dimension)
         self.spread = math.exp(SPREAD_PRIOR[0])
         self.logs: Floats = PRIOR_MEANS.copy()
@@ -54,7 +60,8 @@ class Kernel(Stateful):
 
     def metric(self, offsets: Floats) -> Floats:
         """The `(D, D)` metric for points at these `(n, D)` offsets from their centre."""
-        return self.shape * (self.spread / (_spread(offsets @ self.shape) or 1.0))
+        shape = self.shape / self.scales[:, None]
+        return shape * (self.spread / (_spread(offsets @ shape) or 1.0))
 
     def fit(
         self, points: Floats, values: Floats, steps: int = 30, origin: float | None = None
@@ -68,10 +75,19 @@ class Kernel(Stateful):
         offsets = points - points.mean(axis=0)
         if len(values) < 3 or not np.ptp(values) or not offsets.any():
             return
-        loss = _Loss(self.metric(offsets), offsets, values, origin)
-        start = np.r_[self.logs, np.zeros(loss.entries)]
-        limits = [*LIMITS, *[(-LARGEST_CHANGE, LARGEST_CHANGE)] * loss.entries]
-        found = fmin_l_bfgs_b(loss, start, bounds=limits, maxfun=steps, maxls=5, factr=1e12)[0]
+        metric, offsets = self.metric(offsets) * self.scales[:, None], offsets / self.scales
+        loss = _Loss(metric, offsets, values, origin)
+        units = np.r_[LOG_UNITS, np.full(loss.entries, ENTRY_UNIT)]
+
+        def in_units(guess: Floats) -> tuple[float, Floats]:
+            value, gradient = loss(guess * units)
+            return value, gradient * units
+
+        start = np.r_[self.logs, np.zeros(loss.entries)] / units
+        limits = np.array([*LIMITS, *[(-LARGEST_CHANGE, LARGEST_CHANGE)] * loss.entries])
+        limits /= units[:, None]
+        found = fmin_l_bfgs_b(in_units, start, bounds=limits, maxfun=steps, maxls=5, factr=1e12)[0]
+        found *= units
         metric = loss.metric(found[3:])
         self.logs = found[:3]
         self.shape = metric / abs(metric).max()
@@ -130,6 +146,16 @@ class GaussianProcess:
         means = self._level + self._unit * (across @ self._weights)
         return means, self._unit * np.sqrt(self._variance * left)
 
+    def slope(self, point: Floats) -> tuple[float, Floats]:
+        """The mean at one point, and its `(D,)` gradient."""
+        node = (point - self._centre) @ self.metric
+        across, products, slopes = _covariance(node[None], self._nodes, self._trend)
+        pulls = slopes[0] * self._weights * (5 / 3)
+        trends = self._trend * self._weights * (1 + products[0])
+        gradient = (pulls + trends) @ self._nodes - pulls.sum() * node
+        mean = self._level + self._unit * float(across[0] @ self._weights)
+        return mean, self._unit * (self.metric @ gradient)
+
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
         """The `(D,)` gradient and the `(D, D)` Hessian of the mean at a point."""
         node = (point - self._centre) @ self.metric
@@ -137,12 +163,9 @@ class GaussianProcess:
         distances = np.sqrt(5 * _squares(offsets))
         decays = self._weights * np.exp(-distances)
         slopes = -5 / 3 * (1 + distances) * decays
-        trends = self._trend * self._weights
-        gradient = slopes @ offsets + (trends * (1 + self._nodes @ node)) @ self._nodes
         hessian = slopes.sum() * np.eye(len(node)) + 25 / 3 * (offsets.T * decays) @ offsets
-        hessian += (self._nodes.T * trends) @ self._nodes
-        metric = self.metric
-        return self._unit * metric @ gradient, self._unit * metric @ hessian @ metric.T
+        hessian += self._trend * (self._nodes.T * self._weights) @ self._nodes
+        return self.slope(point)[1], self._unit * self.metric @ hessian @ self.metric.T
 
     def expect(self, points: Floats) -> None:
         """Take `(m, D)` points as evaluated, with the values that the model expects there.
@@ -258,7 +281,7 @@ def _inverse_factor(covariance: Floats, nugget: float) -> Floats:
 
 
 def _regress(whitener: Floats, values: Floats) -> tuple[float, Floats, float]:
-    """The likeliest constant mean, the weights of the kernel's terms, and the likeliest variance."""
+    """The likeliest constant mean, the weights of the kernel's terms, and their variance."""
     ones, whitened = whitener.sum(axis=1), whitener @ values
     mean = float(ones @ whitened / (ones @ ones))
     residuals = whitened - mean * ones

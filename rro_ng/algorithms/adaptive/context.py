@@ -41,6 +41,7 @@ class SearchContext(Stateful):
         leader: The row whose solver last bettered the incumbent.
         scales: `(D,)`, at most 1: how far along each axis the objective keeps its character.
         is_box_generous: Whether most of the box is far worse than the start, and so best left.
+        is_model_done: Whether the model-based search has handed over to the other solvers.
         is_separable: Whether the objective looks like a sum over its coordinates.
         good_start: The user's start with its value, once it has proved worth a descent.
         flat_axes: The real axes along which the objective did not change near the incumbent.
@@ -67,6 +68,7 @@ class SearchContext(Stateful):
     runs: dict[str, int] = field(default_factory=dict)
     leader: str = ""
     is_box_generous: bool = False
+    is_model_done: bool = False
     is_separable: bool = False
     good_start: "Sample | None" = None
     flat_axes: Ints = field(default_factory=lambda: np.arange(0))

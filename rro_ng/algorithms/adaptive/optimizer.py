@@ -13,7 +13,8 @@ from ..blas import one_blas_thread
 from .archive import keys_of, ranked
 from .context import SearchContext, default_population
 from .parameters import AdaptiveParameters
-from .portfolios import PORTFOLIOS, portfolio_for
+from .portfolios import MODEL_FIRST, PORTFOLIOS, portfolio_for
+from .portfolios.model_first import has_few_evaluations
 from .scheduler import Scheduler
 from .solver_run import Proposal
 
@@ -76,6 +77,8 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         is_discrete = bool(self._discrete.all())
         lattice = None if self.space is None else Lattice(self.space, free=self._free, scale=units)
         portfolio = portfolio_for(self.goal, self.constraints, self.noisy, lattice)
+        if self.params.model_flights and has_few_evaluations(self.budget, len(units)):
+            portfolio = MODEL_FIRST.get(portfolio, portfolio)
         archive = PORTFOLIOS[portfolio].archive
         context = SearchContext(
             params=self.params,

@@ -5,6 +5,7 @@ from rro_ng.spaces.lattice import Lattice
 
 from .constrained import CONSTRAINED
 from .integer import INTEGER, is_mostly_integers
+from .model_first import model_first
 from .noisy import NOISY
 from .plain import PLAIN
 from .table import Portfolio
@@ -15,6 +16,9 @@ PORTFOLIOS: dict[str, Portfolio] = {
     "integer": INTEGER,
     "noisy": NOISY,
 }
+#: The names of the portfolios that take the place of these when evaluations are few.
+MODEL_FIRST = {name: f"{name}, model first" for name in ("plain", "constrained", "integer")}
+PORTFOLIOS |= {new: model_first(PORTFOLIOS[name]) for name, new in MODEL_FIRST.items()}
 
 
 def portfolio_for(goal: Goal, constraints: int, noisy: bool, lattice: Lattice | None) -> str:

@@ -19,6 +19,8 @@ _VAST = 2e4
 _START_SIZES = 20
 #: The box is generous along an axis on which that guess is less than this share of it.
 _GENEROUS = 0.05
+#: Before a model, a run with no start begins in this middle share of each variable's range.
+_MIDDLE = 0.2
 
 
 def swaps(rng: np.random.Generator, one: Floats, other: Floats) -> Floats:
@@ -40,10 +42,20 @@ class InitialDesign(RoundBased):
 
     A box is generous if it is far wider than the problem: then the value grows much faster than
     in a straight line away from the start, or is missing out there, or reaches a plateau.
+
+    Args:
+        before_model: A model-based search comes next. It copes with holes and plateaus, and needs
+            no descent from the start unless the box is vast.
     """
 
-    def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:
+    def __init__(
+        self, context: SearchContext, rng: np.random.Generator, *, before_model: bool = False
+    ) -> None:
         super().__init__(context.limits, context.archive.best_point)
+        self._before_model = before_model
+        if before_model and not len(context.starts) and not len(context.archive):
+            middle = (context.home.low + context.home.high) / 2
+            self.point = middle + _MIDDLE * (self.point - middle)
         is_plain = not (context.noisy or context.constraints)
         if len(context.starts) and not is_plain and not context.is_box_generous:
             _guess_scales(context)
@@ -68,6 +80,10 @@ class InitialDesign(RoundBased):
         distinct = values[came[np.unique(context.snap(points[came]), axis=0, return_index=True)[1]]]
         changes = abs(half_difference(values, values[far.start]))
         near = max(changes[far.stop :].max(), context.precision.noise(values[far.start]))
+        if self._before_model:
+            others = np.unique(distinct[(distinct < np.inf) & (distinct != values[far.start])])
+            if len(others) > 1 and half_difference(others[-1], values[far.start]) <= _VAST * near:
+                return
         is_vast = half_difference(distinct.max(), values[far.start]) > _VAST * near
         context.is_box_generous |= bool(is_vast or len(np.unique(distinct)) < len(distinct))
         if context.is_box_generous or values[best] <= values[: far.stop].min():

@@ -1,0 +1,1 @@
+"""Bayesian optimisation in a trust region, for runs with few evaluations."""
