@@ -1,0 +1,57 @@
+"""Whole runs in which the model-based search goes first."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import rro_ng
+
+ROOT = np.array([[30.0, 20, 10], [1, -2, 1], [0.3, 0.1, -0.5]])
+
+
+def valley(x):
+    return float(((ROOT @ (x - [1, -2, 0.5])) ** 2).sum())
+
+
+def solve(fun, bounds, budget, **keywords):
+    return rro_ng.minimize(fun, bounds, "AdaptiveRRO", budget, **{"rng": 0} | keywords)
+
+
+def test_a_narrow_rotated_valley_takes_fifteen_evaluations_a_variable():
+    assert solve(valley, [(-5, 5)] * 3, 45).fun < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("fun", "lowest"),
+    [
+        (lambda x: 1.0, 1.0),
+        (lambda x: float(x[0] > 0.3), 0.0),
+        (lambda x: 1e300 * float(x[0] > 0.3) - 1e300 * float(x[0] < 0.2), -1e300),
+        (lambda x: 1e9 if x[0] > 0.4 else round(x[0], 1), 0.0),
+        (lambda x: -np.inf if x[0] < 0.2 else x[0], -np.inf),
+        (lambda x: np.nan if x[0] > 0.6 else 1e-300 * round(x[0], 1), 0.0),
+    ],
+)
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_flat_and_extreme_values_are_searched_like_any_others(fun, lowest, dimension):
+    assert solve(fun, [(0, 1)] * dimension, 30).fun == lowest
+
+
+def test_a_small_space_is_searched_whole_without_a_repeat():
+    seen = []
+    solve(lambda x: seen.append(tuple(x)) or x[0] * x[1], [(0, 3)] * 2, 16, integrality=True)
+    assert len(set(seen)) == 16
+
+
+def test_a_stored_search_goes_on_bit_for_bit():
+    def steps(optimizer, count):
+        for _ in range(count):
+            points = optimizer.ask()
+            optimizer.tell([valley(x) for x in points], points[:, :1] ** 2 - 0.5)
+        return points
+
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, 60, constraints=1)
+    steps(optimizer, 5)
+    copy = pickle.loads(pickle.dumps(optimizer))
+    assert np.array_equal(steps(copy, 4), steps(optimizer, 4))
