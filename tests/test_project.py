@@ -1,9 +1,12 @@
 """The wheel, the project's files, and the examples in the docs and notebooks."""
 
+import json
+import os
 import re
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import nbclient
 import nbformat
@@ -81,6 +84,25 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append((path, anchor))
     assert broken == []
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="the tutorial needs ngspice")
+def test_the_tutorial_quotes_its_example_and_its_commands_give_what_it_says(tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    folder = shutil.copytree(ROOT / "examples/amplifier", tmp_path / "tutorial")
+    files = (folder / "amplifier.toml").read_text() + (folder / "case/amplifier.cir.in").read_text()
+    quoted = re.findall(r"^```(?:toml|text)\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    assert quoted and [block for block in quoted if block not in files] == []
+
+    _install, *steps = re.findall(r"^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    script = "".join(steps).replace("--workers 2", "")  # one worker makes the search repeatable
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run(["sh", "-ec", script], folder, PATH=path)
+    for name, power in ("first", 7.2), ("second", 10.3):
+        result = json.loads((folder / name / "result.json").read_text())
+        assert f"about {power} mW" in page and result["fun"] == pytest.approx(power, rel=0.02)
+        assert (folder / name / "report/report.html").exists()
 
 
 def test_the_source_names_only_pages_that_exist():

@@ -159,8 +159,8 @@ def test_the_findings_are_in_the_users_names_and_units(make):
         "A larger budget may gain more.",
     ]
     assert [list(each.values()) for each in limit_rows(summary)] == [
-        ["max(stress) <= 250", "225", "binds", "20%", "1"],
-        ["gain >= 20", "40", "slack", "20%", "0"],
+        ["max(stress) <= 250", "max(stress)", "225", "binds", "20%", "1"],
+        ["gain >= 20", "gain", "40", "slack", "20%", "0"],
     ]
     assert output_rows(summary) == [{"output": "sag", "value": "0.5"}]
 
@@ -170,7 +170,7 @@ def test_the_objective_is_plotted_against_each_limits_own_quantity(make):
     infeasible, feasible, limit, best = (line.get_xydata().tolist() for line in stress.lines)
     assert (infeasible, feasible) == ([[300, 2], [150, 8]], [[125, 9], [200, 7], [225, 5]])
     assert (limit[0][0], best) == (250, [[225, 5]])
-    assert gain.lines[0].get_xdata().tolist() == [25, 10] and gain.get_xlabel() == "gain >= 20"
+    assert gain.lines[0].get_xdata().tolist() == [25, 10] and gain.get_title() == "gain >= 20"
 
 
 def test_the_limits_and_outputs_of_a_warm_starts_design_are_its_own(make):

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from rro_ng.arrays import Floats
 from rro_ng.storage.curves import Curve
-from rro_ng.storage.series import RESIDUALS, read_series
+from rro_ng.storage.series import RESIDUALS
 
 from .. import style
 from .summary import RunSummary
@@ -19,9 +19,7 @@ _MOST_ERROR_BARS = 300
 
 def best_residuals(summary: RunSummary) -> Floats | None:
     """What the search got at the best logged point, or None if the run is no fit."""
-    if summary.best_logged is None:
-        return None
-    return read_series(summary.log).get(summary.best_logged.id, {}).get(RESIDUALS)
+    return summary.series(summary.best_logged).get(RESIDUALS)
 
 
 def curves(summary: RunSummary) -> dict[str, Curve]:

@@ -118,7 +118,8 @@ def plot_front(summary: RunSummary, front: ShownFront) -> tuple[Figure, list[Spo
     figure, panels = style.panels(len(pairs), columns=3, size=size, legend_rows=1)
     framed = _framed(summary, front)
     for axes, pair in zip(panels, pairs, strict=True):
-        plots.draw_evaluations(axes, summary, *framed[:, pair].T, with_failures=False)
+        across, up = framed[:, pair].T
+        plots.draw_evaluations(axes, summary, across, up, with_failures=False)
         _draw_front(axes, front, front.values[:, pair].clip(-plots.LARGEST, plots.LARGEST))
         axes.set_xlabel(style.label(front.names[pair[0]]))
         axes.set_ylabel(style.label(front.names[pair[1]]))

@@ -153,7 +153,8 @@ def plot_limits(summary: RunSummary, chosen: Sequence[int]) -> Figure:
         axes.axvline(limit.bound, c=_RED, ls="--", lw=1.2, label="limit")
         axes.plot(quantities[best.row], values[best.row], label="best point", **STAR)
         axis.apply(axes)
-        axes.set_xlabel(style.label(limit.text))
+        axes.set_title(style.label(limit.text), size=10)
+        axes.set_xlabel(style.label(limit.quantity))
         axes.xaxis.set_major_locator(MaxNLocator(5))
     figure.supylabel(style.label(summary.value_name), size=10)
     style.legend_of(figure, panels[0])
@@ -259,7 +260,7 @@ def _time_unit(seconds: float) -> tuple[str, float]:
 
 def _panels(count: int, in_all: int) -> tuple[Figure, list[Axes]]:
     """A figure for `count` panels, whose size suits the number in all of its kind."""
-    columns = 2 if in_all in (2, 4) else min(in_all, 4)
+    columns = {4: 2, 5: 3, 6: 3}.get(in_all, min(in_all, 4))
     size = (5.4, 3.3) if columns <= 2 else (10.8 / columns, 2.3)
     return style.panels(count, columns=columns, size=size, legend_rows=1)
 

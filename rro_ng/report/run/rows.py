@@ -48,6 +48,7 @@ def limit_rows(summary: RunSummary) -> list[Row]:
     return [
         {
             "limit": limit.text,
+            "quantity": limit.quantity,
             "value": _number(quantity),
             "note": note,
             "evaluations that broke it": "" if limit.free else plots.percent(logged.violated_share),

@@ -142,12 +142,12 @@ def _progress(summary: RunSummary) -> str:
         return ""
     verb = "is" if summary.folder and summary.result is None else "was"
     recent = f"the last {RECENT_SHARE:.0%} of its evaluations"
+    gain = f"gained {gains.recent_gain:.3g}" if gains.recent_gain else "gained nothing"
     if not gains.improving:
         return (
-            f"The run {verb} no longer improving: {recent} gained {gains.recent_gain:.3g}. "
+            f"The run {verb} no longer improving: {recent} {gain}. "
             f"Its best point came after {gains.last_gain:,} evaluation(s)."
         )
-    gain = f"gained {gains.recent_gain:.3g}"
     if math.isinf(gains.recent_gain):
         gain = "brought the first feasible point"
     return f"The run {verb} still improving: {recent} {gain}. A larger budget may gain more."

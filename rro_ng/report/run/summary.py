@@ -174,8 +174,14 @@ class RunSummary:
         if self.best is None or self.best.row is None:
             return {}
         numbers = {name: float(each[self.best.row]) for name, each in self.table.outputs.items()}
-        series = read_series(self.log).get(self.best.id, {})
+        series = self.series(self.best)
         return numbers | {name: each.tolist() for name, each in series.items() if name != RESIDUALS}
+
+    def series(self, point: ShownPoint | None) -> dict[str, Floats]:
+        """By name, the series that are stored beside the log for a point."""
+        if point is None or point.id is None:
+            return {}
+        return read_series(self.log).get(point.id, {})
 
     def logged(self, row: int) -> ShownPoint:
         values = self._all_values()[row]
