@@ -15,9 +15,11 @@ from rro_ng.arrays import Floats
 from rro_ng.driving.unbounded import UnboundedSearch
 from rro_ng.registry import create, lookup
 from rro_ng.spaces.axes import joined
+from rro_ng.spaces.feasibility import violations as largest_violation
 from rro_ng.spaces.incumbent import Recommendation
 
 from . import private
+from .front import CandidateFront
 from .layout import LeafLayout
 from .losses import plain_loss
 
@@ -32,6 +34,8 @@ class RavenOptimizer(base.Optimizer):
 
     #: During `tell`: the `constraint_violation` values, if the algorithm is to model them.
     _violations: Floats | None = None
+    #: With several objectives, if the algorithm searches for their front.
+    _front: CandidateFront | None = None
 
     def __init__(
         self,
@@ -91,10 +95,12 @@ class RavenOptimizer(base.Optimizer):
         penalty_style: Any = None,
     ) -> None:
         loss = plain_loss(loss)
-        if constraint_violation is None or penalty_style is not None:
+        if self._front is not None and not np.ndim(loss) and not loss < np.inf:
+            loss = np.full(self.num_objectives, np.inf)  # one NaN stands for a failed evaluation
+        # A penalty is added to one loss, so it has no place among several.
+        is_penalised = self._is_published or (penalty_style is not None and not np.ndim(loss))
+        if constraint_violation is None or is_penalised:
             super().tell(candidate, loss, constraint_violation, penalty_style)
-        elif self._is_published or np.ndim(loss):
-            super().tell(candidate, loss, constraint_violation)
         else:
             self._violations = _flat_violations(constraint_violation)
             try:
@@ -150,6 +156,30 @@ class RavenOptimizer(base.Optimizer):
             )
         return self._study
 
+    def _preprocess_multiobjective(self, candidate: p.Parameter) -> float:
+        """Keep the front. As with Nevergrad's `DE`, the candidate's single loss is then 0."""
+        if self._is_published:
+            return super()._preprocess_multiobjective(candidate)
+        if self._front is None:
+            # Nevergrad's own front has candidates only in a dump from release 0.2.0 or earlier.
+            earlier, reference = private.own_front(self)
+            self._front = CandidateFront(self.num_objectives, reference, self._rng)
+            private.replace_front(self, self._front)
+            self._start_front(self._front, earlier)
+        violation = 0.0 if self._violations is None else float(largest_violation(self._violations))
+        self._front.add(candidate, violation if candidate.satisfies_constraints() else np.inf)
+        return 0.0
+
+    def _start_front(self, front: CandidateFront, candidates: list[p.Parameter]) -> None:
+        """Start the search for a front again, knowing only these feasible candidates."""
+        study = self._started()
+        study.expect_objectives(front.num_objectives)
+        front.clear()
+        for candidate in candidates:
+            front.add(candidate)
+            if not study.optimizer.constraints:  # their constraint values were not kept
+                study.inject(self._layout.point(candidate), candidate.losses)
+
     def _internal_ask_candidate(self) -> p.Parameter:
         study = self._started()
         # Warm starts, and points that a cheap constraint rejects, cost no budget.
@@ -183,11 +213,14 @@ class RavenOptimizer(base.Optimizer):
 
     def _result(
         self, study: UnboundedSearch, candidate: p.Parameter, loss: float
-    ) -> tuple[float, Floats | None]:
+    ) -> tuple[float | Floats, Floats | None]:
         """A value and constraint values for the core, from a `loss` with Nevergrad's penalties."""
         violations, count = self._violations, study.optimizer.constraints
-        if violations is not None and len(violations):
-            loss = float(candidate.loss) if candidate.satisfies_constraints() else np.inf  # type: ignore[arg-type]
+        is_modelled = violations is not None and len(violations) > 0
+        if is_modelled or self._front is not None:
+            is_rejected = candidate.loss is None or not candidate.satisfies_constraints()
+            loss = np.inf if is_rejected else float(candidate.loss)  # type: ignore[arg-type]
+        if violations is not None and is_modelled:
             if len(violations) != count != 1:
                 # Lists whose length varies are taken as one constraint, their largest value.
                 count = 1 if count else len(violations)
@@ -197,7 +230,10 @@ class RavenOptimizer(base.Optimizer):
         else:
             violations = np.zeros(count) if count else None
         if loss == np.inf:  # a cheap constraint has rejected the point
-            return loss, np.full(count, np.nan) if count else None
+            rejected = loss if self._front is None else np.full(self.num_objectives, loss)
+            return rejected, np.full(count, np.nan) if count else None
+        if self._front is not None:
+            return np.where(candidate.losses < np.inf, candidate.losses, np.nan), violations
         return (loss if loss < _WORST_LOSS else np.nan), violations
 
     def _notice_new_constraints(self) -> None:
@@ -206,6 +242,11 @@ class RavenOptimizer(base.Optimizer):
         if count == self._constraints:
             return
         self._constraints, self.skip_constraints = count, False
+        if self._front is not None:
+            feasible = list(filter(self._feasible, self._front.candidates))
+            if len(feasible) < len(self._front.candidates):
+                self._start_front(self._front, feasible)
+            return
         # Nevergrad recomputes its bests from the archive at times, so that must forget them too.
         entries = self.archive.bytesdict
         for key in [key for key, entry in entries.items() if not self._feasible(entry.parameter)]:

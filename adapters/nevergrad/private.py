@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from nevergrad.ops.constraints import Constraint
+from nevergrad.optimization.multiobjective import core as fronts
 from nevergrad.parametrization import _datalayers, _layering
 from nevergrad.parametrization.container import Container
 from nevergrad.parametrization.core import Parameter
@@ -111,6 +112,32 @@ def show_config(family: Any, config: dict[str, Any]) -> None:
 def forget_ask(optimizer: Any, uid: str) -> None:
     """Nevergrad keeps the id of a candidate until it is told, which may be never."""
     optimizer._asked.discard(uid)
+
+
+def own_front(optimizer: Any) -> tuple[list[Parameter], Floats | None]:
+    """The candidates in Nevergrad's front, and its reference losses if those are the user's."""
+    front = optimizer._hypervolume_pareto
+    if front is None:
+        return [], None
+    # A reference is told before any candidate. Later bounds may be Nevergrad's own guess.
+    candidates = list(front._pf.get_raw())
+    return candidates, None if candidates else front._upper_bounds
+
+
+def replace_front(optimizer: Any, front: object) -> None:
+    """Have Nevergrad read this front, and keep no archive of hypervolume scores."""
+    optimizer._hypervolume_pareto = front
+    optimizer._no_hypervolume = True
+
+
+def subset_of_front(
+    candidates: list[Parameter], reference: Floats, rng: Any, size: int, subset: str, tries: int
+) -> list[Parameter]:
+    """Some of these candidates, chosen by one of Nevergrad's own methods."""
+    front = fronts.ParetoFront(seed=rng)
+    front._pareto = candidates
+    front._hypervolume = fronts.HypervolumeIndicator(reference)
+    return front.get_front(size, subset, tries)
 
 
 def count_as_asked(optimizer: Any) -> None:
