@@ -14,6 +14,8 @@ from scipy.optimize import OptimizeResult
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
+from rro_ng.driving.formulation import Translator
+from rro_ng.driving.free_constraints import AllowedRegion, FreeConstraints
 from rro_ng.driving.unbounded import UnboundedSearch
 from rro_ng.driving.windows import HALF_WIDTH, Territory
 from rro_ng.errors import InputError, unknown
@@ -100,11 +102,8 @@ def ravens(
     budget = default if maxfev is None else checks.whole("maxfev", maxfev)
     most_iterations = math.inf if maxiter is None else checks.whole("maxiter", maxiter)
     stall = _Stall(tol, patience=_GRADIENTS_OF_PATIENCE * (dimension + 1))
-    limits = ScipyConstraints(
-        () if constraints is None else constraints,
-        territory.window(territory.start),
-        start=territory.start[None],
-    )
+    window, start = territory.window(territory.start), territory.start[None]
+    limits = ScipyConstraints(() if constraints is None else constraints, window, start=start)
     search = UnboundedSearch(
         algorithm,
         _parameters(algorithm, params),
@@ -116,17 +115,23 @@ def ravens(
         noisy=noisy,
     )
 
+    region = None
+    if limits.kept:
+        free = FreeConstraints(limits.kept, limits.kept_values)
+        region = AllowedRegion(free, Translator(window, None), limits.count, start)
+
     def evaluate(point: Floats) -> tuple[float, Floats | None]:
         search.spent += 1
         value = checks.values_for("fun's result", [fun(point.copy(), *args)], 1)[0]
         return value, limits(point[None])[0] if limits.count else None
 
-    if not search.optimizer.travels and steps is None:  # else it begins at the start by itself
+    begins_at_start = search.optimizer.travels or steps is not None
+    if not begins_at_start and (region is None or not region.rejections(start)):
         search.inject(territory.start, *evaluate(territory.start))
     ending, reported = "", 0
     while not ending:
         if search.spent < budget:
-            ticket, point = search.ask()
+            ticket, point = search.ask() if region is None else region.ask(search)
             if _iterations(search) < most_iterations:
                 search.tell(ticket, *evaluate(point))
         if search.spent >= budget:
