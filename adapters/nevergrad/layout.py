@@ -23,6 +23,7 @@ class LeafLayout:
 
     Attributes:
         step: `(D,)`, the sigmas that the user set on bounded coordinates, and `inf` elsewhere.
+        has_start: False if all is bounded, and every init and sigma is Nevergrad's default.
     """
 
     def __init__(self, parametrization: p.Parameter) -> None:
@@ -52,6 +53,7 @@ class LeafLayout:
         self.space = Space([leaf.axis for leaf in leaves], box=self.territory.limits)
         self._is_discrete = bool(self.space.discrete.any())
         self.step = np.concatenate([leaf.step for leaf in leaves])
+        self.has_start = any(leaf.has_start for leaf in leaves)
 
     def count_constraints(self) -> int:
         return private.count_constraints(self._nodes)

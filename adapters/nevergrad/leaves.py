@@ -17,12 +17,14 @@ _BOUNDS = ("bound", "warp", "wrap")
 #: Limits on a layer's output that keep values finite and exact. They are not the user's.
 _GUARDS = {"exponent": (1e-300, 1e300), "integer": (-LARGEST_INTEGER, LARGEST_INTEGER)}
 
-#: The share of its range that a value keeps from a bound: a warp is infinite there, and a map
-#: may round to beyond it.
+#: Under a warp, a value keeps this share of its range from a bound, where the warp is infinite.
 _WARP_MARGIN = 1e-9
+#: Under a map it keeps this share, since the map may round to beyond the bound.
 _MAP_MARGIN = 1e-13
 #: Nevergrad gives a parameter that is made with two bounds this many sigmas between them.
 _SIGMAS_IN_RANGE = 6
+#: An init within this share of its range from the centre is at the centre.
+_CENTRE_TOLERANCE = 1e-6
 
 
 class Unmappable(Exception):
@@ -39,6 +41,7 @@ class NumberLeaf:
     Attributes:
         territory: The limits of the search, always finite, with the init and the sigma.
         step: The sigma where the user set one on a bounded coordinate, and `inf` elsewhere.
+        has_start: Whether the init tells where to search: the user set it, or there is no bound.
     """
 
     def __init__(self, leaf: Any) -> None:
@@ -64,6 +67,9 @@ class NumberLeaf:
             if kind in _GUARDS:
                 guards.append(self._limits(*_GUARDS[kind]))
         self.step = self._users_sigma(leaf, sigma, width=high - low)
+        self.has_start = bool(np.isfinite(self.step).any()) or not _is_default(
+            leaf, start, low, high
+        )
         whole = Territory.of(low, high, start, sigma)
         low, high = whole.limits.low, whole.limits.high
         for limits in guards:
@@ -151,6 +157,14 @@ class NumberLeaf:
         return points.reshape(-1, self.size)
 
 
+def _is_default(leaf: Any, init: Floats, low: Floats, high: Floats) -> bool:
+    """Whether a bounded leaf's init is its centre, or the zeros from before `set_bounds`."""
+    if not np.isfinite(high - low).all():
+        return False
+    is_centre = bool((abs(init - (low + high) / 2) <= _CENTRE_TOLERANCE * (high - low)).all())
+    return is_centre or not (init.any() or private.was_made_bounded(leaf))
+
+
 def _narrowed(low: Floats, high: Floats, limits: Floats) -> tuple[Floats, Floats]:
     return np.maximum(low, limits[0]), np.minimum(high, limits[1])
 
@@ -178,6 +192,7 @@ class ChoiceLeaf:
         repeats, options = self._shape
         self.axis = Choice(options, repeats=repeats)
         self.step = np.full(self.size, np.inf)
+        self.has_start = bool(logits.any())
         keys = Box(np.zeros(self.size), np.ones(self.size))
         start = keys.clip(0.5 + logits.ravel() / _SIGMAS_IN_RANGE)
         self.territory = Territory(limits=keys, start=start, sigma=np.zeros(self.size))

@@ -153,6 +153,7 @@ class RavenOptimizer(base.Optimizer):
                 space=self._layout.space,
                 step=None if self._is_published else self._layout.step,
                 noisy=not self.parametrization.function.deterministic,
+                has_start=self._layout.has_start,
             )
         return self._study
 

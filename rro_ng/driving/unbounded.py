@@ -43,6 +43,8 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         step: How far from the start to look first, for each coordinate. `inf` stands for no hint.
             An algorithm that does not travel takes it for its first points only.
         objectives: With more than one, results are rows, and the search is for their front.
+        has_start: False if the territory is bounded and its start is no guess of the user's. An
+            algorithm that travels then evaluates it first, but does not set out from it.
 
     Attributes:
         spent: How much of the budget is gone. The caller keeps it up to date.
@@ -65,6 +67,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         constraints: int = 0,
         noisy: bool = False,
         objectives: int = 1,
+        has_start: bool = True,
     ) -> None:
         self.spent = 0
         self._algorithm, self._params, self._territory = algorithm, params, territory
@@ -73,6 +76,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._step = step
         self._constraints, self._noisy = constraints, noisy
         self._objectives = objectives
+        self._has_start = has_start
         self._rejects = 0
         self._earlier_iterations = 0
         self._set_best(territory.start, np.inf)
@@ -115,7 +119,12 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         point, value = min(known, key=lambda pair: pair[1], default=nothing)
         # Constraint values are not known, so with constraints it is only a place to start.
         self._set_best(point, np.inf if self._constraints else value)
+        self._has_start |= bool(known)
         self._replace(self._start_algorithm())
+        if self.optimizer.travels and not self._constraints:
+            for other, other_value in known:
+                if other is not point:
+                    self._take_stray(other, other_value, None)
 
     def expect_constraints(self, count: int) -> None:
         """Start again from the best point, with `count` constraint values in each result."""
@@ -132,6 +141,11 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         if self._space is None and space.discrete.any():
             self._space = space
             self._rename_keys()
+
+    def _next_point(self) -> tuple[int | None, Floats]:
+        if self.optimizer.travels and not (self._has_start or self._asks or self._results):
+            return None, self._territory.start
+        return super()._next_point()
 
     def _prepare(self, closed: OpenBatch | None) -> None:
         if isinstance(self.optimizer, Survey):
@@ -184,7 +198,8 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
 
     def _take_stray(self, point: Floats, terms: Terms, constraints: Floats | None) -> None:
         rank = _rank(self._value_of(terms), constraints)
-        if rank < np.inf and self.optimizer.bounds.holds(point):
+        teaches = rank < np.inf or self.optimizer.travels
+        if teaches and self.optimizer.bounds.holds(point):
             _inject(self.optimizer, point, terms, constraints)
             self._absorbed_rank = min(self._absorbed_rank, rank)
 
@@ -229,7 +244,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         optimizer = algorithm(
             self._territory.limits,
             self._params,
-            x0=self._best,
+            x0=self._best if self._has_start else None,
             step=step if (step < np.inf).any() else None,
             space=self._space,
             **self._hints(),

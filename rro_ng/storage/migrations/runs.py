@@ -23,6 +23,7 @@ def _any_order(search: Any, version: int) -> None:
 def _unbounded_search(search: Any, version: int) -> None:
     if version < 3:
         search._objectives = 1
+        search._has_start = True
 
 
 @migration(RunState)

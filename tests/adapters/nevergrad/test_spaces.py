@@ -19,6 +19,13 @@ def make(name, space, seed=0, **options):
     return optimizer
 
 
+def solved(optimizer, loss, until):
+    """The recommendation, once a loss is below `until` or the budget is spent."""
+    stop = ng.callbacks.EarlyStopping(lambda it: it.current_bests["minimum"].mean < until)
+    optimizer.register_callback("ask", stop)
+    return optimizer.minimize(loss)
+
+
 def samples(space, count=600):
     optimizer, values = make("UniformSearch", space), []
     for _ in range(count):
@@ -85,7 +92,7 @@ def mixed_loss(weights, rate, layers, more, size):
 
 
 def test_a_nested_mixed_space_is_solved():
-    best = make("AdaptiveRRO", mixed(), budget=600).minimize(mixed_loss)
+    best = solved(make("AdaptiveRRO", mixed(), budget=600), mixed_loss, until=1e-6)
     assert mixed_loss(*best.args, **best.kwargs) < 1e-6
 
 
@@ -106,7 +113,7 @@ def test_a_corner_is_reached_and_never_passed(method):
         assert (x >= -5).all() and (x <= 10).all()
         return x[0] - x[1]
 
-    best = make("AdaptiveRRO", bounded(method), budget=100).minimize(slope)
+    best = solved(make("AdaptiveRRO", bounded(method), budget=100), slope, until=-15 + 1e-6)
     assert best.value == pytest.approx([-5, 10], abs=1e-6)
 
 
@@ -122,7 +129,8 @@ def test_an_unbounded_search_starts_around_the_init_at_the_scale_of_sigma():
 def test_an_optimum_a_thousand_sigmas_away_is_reached(name, budget, sigmas, lower):
     space = p.Array(init=np.ones(3), lower=lower).set_mutation(sigma=2)
     goal = np.array([2001, 5, 1500.0])
-    best = make(name, space, budget=budget).minimize(lambda x: ((x - goal) ** 2).sum())
+    optimizer = make(name, space, budget=budget)
+    best = solved(optimizer, lambda x: ((x - goal) ** 2).sum(), until=(2 * sigmas) ** 2)
     assert np.linalg.norm(best.value - goal) < 2 * sigmas
 
 
@@ -189,6 +197,26 @@ def wide(init=0.0):
 )
 def test_only_a_sigma_that_the_user_set_becomes_a_step(space, step):
     assert LeafLayout(space).step == pytest.approx(step)
+
+
+@pytest.mark.parametrize(
+    ("space", "has_start"),
+    [
+        (p.Array(shape=(2,), lower=0, upper=3), False),
+        (p.Array(shape=(2,)).set_bounds(-1, 5), False),
+        (p.Log(lower=1, upper=900).set_integer_casting(), False),
+        (p.Tuple(p.Choice("abc"), p.TransitionChoice("abcd"), p.Scalar(lower=1, upper=4)), False),
+        (p.Array(init=np.zeros(2), lower=-1, upper=5), True),
+        (p.Tuple(p.Scalar(init=2, lower=1, upper=4), p.Scalar(lower=1, upper=4)), True),
+        (p.Scalar(lower=1, upper=4).set_mutation(sigma=0.1), True),
+        (p.Array(shape=(2,), lower=-1), True),
+    ],
+)
+def test_a_default_init_is_evaluated_first_but_is_no_start(space, has_start):
+    optimizer = make("AdaptiveRRO", space)
+    first = optimizer.ask().value
+    assert len(optimizer._study.optimizer.context.starts) == has_start
+    assert isinstance(space, p.Tuple) or first == pytest.approx(space.value)
 
 
 def test_the_search_begins_at_the_init_and_within_the_users_sigma():
