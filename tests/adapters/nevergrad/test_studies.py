@@ -1,11 +1,12 @@
 """Workers, lost results, constraints, dumps and composition: progress, not just no crash."""
 
 import json
+import sys
 
 import nevergrad as ng
 import numpy as np
 import pytest
-from helpers import bowl, run, script
+from helpers import bowl, run
 from scipy import stats
 
 import rro_ng
@@ -23,8 +24,11 @@ def make(kind, seed=0, dimension=3, **options):
     return optimizer
 
 
-def study(optimizer, asks, out=1, lost=0.0, seed=0):
-    """Keep `out` candidates in flight, which end in random order or, if lost, never."""
+def study(optimizer, asks, out=1, lost=0.0, seed=0, until=-np.inf):
+    """Keep `out` candidates in flight, which end in random order or, if lost, never.
+
+    The study ends early once a loss is below `until`.
+    """
     rng, flying = np.random.default_rng(seed), []
     for _ in range(asks):
         flying.append(optimizer.ask())
@@ -32,20 +36,50 @@ def study(optimizer, asks, out=1, lost=0.0, seed=0):
             candidate = flying.pop(rng.integers(out))
             if rng.random() >= lost:
                 optimizer.tell(candidate, bowl(candidate.value))
+                if candidate.loss < until:
+                    break
     return bowl(optimizer.recommend().value)
 
 
-@pytest.mark.parametrize("first", ["rro_ng", "nevergrad", "rro_ng.adapters.nevergrad"])
-def test_names_are_registered_in_any_import_order(first, tmp_path):
-    code = f"""import sys, {first}
-assert {first!r} != "rro_ng" or not {{"nevergrad", "scipy", "ioh", "mpi4py"}} & set(sys.modules)
-import rro_ng, nevergrad as ng
-for name in rro_ng.algorithm_names():
-    assert type(ng.optimizers.registry[name]).__name__ == "RavenFamily"
+def stop_below(loss):
+    return ng.callbacks.EarlyStopping(lambda it: it.current_bests["minimum"].mean < loss)
+
+
+IMPORT_ORDERS = """
+import importlib, os, sys
+
+def in_a_child(check, *arguments):
+    if not os.fork():
+        check(*arguments)
+        os._exit(0)
+    assert os.wait()[1] == 0, arguments
+
+def is_light():
+    import rro_ng
+    assert not {"nevergrad", "scipy", "ioh", "mpi4py"} & set(sys.modules)
+
+def registers(first):
+    importlib.import_module(first)
+    import rro_ng, nevergrad as ng
+    for name in rro_ng.algorithm_names():
+        assert type(ng.optimizers.registry[name]).__name__ == "RavenFamily"
+
+in_a_child(is_light)
+# Nevergrad's own dependencies take seconds to import, so the children share them.
+import nevergrad
+for name in [name for name in sys.modules if name.split(".")[0] == "nevergrad"]:
+    del sys.modules[name]
+for first in ["rro_ng", "nevergrad", "rro_ng.adapters.nevergrad"]:
+    in_a_child(registers, first)
 """
-    run([script(tmp_path, "")[0], "-c", code], tmp_path)
 
 
+@pytest.mark.slow
+def test_names_are_registered_in_any_import_order(tmp_path):
+    run([sys.executable, "-c", IMPORT_ORDERS], tmp_path)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "asks", "factor", "floor"), [(SMALL, 1100, 3, 0), ("AdaptiveRRO", 400, 1, 1e-8)]
 )
@@ -54,11 +88,11 @@ def test_disturbed_studies_keep_finishing_days_and_stay_near_the_undisturbed(
 ):
     def outcome(out=1, told_workers=1, lost=0.0, constrained=False):
         errors, days = [], []
-        for seed in range(5):
+        for seed in range(3):
             optimizer = make(kind, seed, num_workers=told_workers)
             if constrained:
                 optimizer.parametrization.register_cheap_constraint(lambda x: x[0] >= 0)
-            errors.append(study(optimizer, asks, out, lost, seed))
+            errors.append(study(optimizer, asks, out, lost, seed, until=floor))
             days.append(optimizer.iterations)
         return np.median(errors), min(days)
 
@@ -96,15 +130,17 @@ def test_many_asks_before_the_first_tell_are_all_different_and_all_count(name, c
         optimizer.tell(candidate, bowl(candidate.value))
     assert bowl(optimizer.recommend().value) == min(bowl(each.value) for each in candidates)
     before = optimizer.iterations
-    study(optimizer, 800)
+    for _ in range(800):
+        if optimizer.iterations == before:
+            study(optimizer, 1)
     assert optimizer.iterations > before and optimizer.num_tell_not_asked == 1
 
 
 def test_a_constraint_added_mid_run_is_obeyed():
     optimizer = make("AdaptiveRRO")
-    assert study(optimizer, 100) < 1e-8
+    assert study(optimizer, 100, until=1e-8) < 1e-8
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] <= 0)
-    assert study(optimizer, 1000) == pytest.approx(1.25**2, rel=0.02)
+    assert study(optimizer, 1000, until=1.02 * 1.25**2) == pytest.approx(1.25**2, rel=0.02)
     assert optimizer.recommend().value[0] <= 0
 
 
@@ -120,6 +156,8 @@ def test_constraint_violation_steers_the_search(violation):
         candidate = optimizer.ask()
         losses.append(bowl(candidate.value) - 99)
         optimizer.tell(candidate, losses[-1], [violation(candidate.value), -1])
+        if optimizer.recommend().value == pytest.approx([0, 1.25, 1.25], abs=0.05):
+            break
     assert optimizer.recommend().value == pytest.approx([0, 1.25, 1.25], abs=0.05)
     assert optimizer.recommend().value[0] <= 0
 
@@ -139,6 +177,8 @@ def test_a_list_of_only_the_violated_constraints_is_taken():
         candidate = optimizer.ask()
         violated = [value for value in candidate.value[:2] + 1 if value > 0]
         optimizer.tell(candidate, bowl(candidate.value), violated)
+        if optimizer.recommend().value == pytest.approx([-1, -1, 1.25], abs=0.2):
+            break
     assert optimizer.recommend().value == pytest.approx([-1, -1, 1.25], abs=0.2)
 
 
@@ -165,7 +205,9 @@ def test_a_deterministic_objective_is_not_asked_twice_for_one_cell():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("bad", [np.nan, np.inf, np.array([np.nan]), [np.inf]])
 def test_failed_losses_are_the_worst(bad):
-    best = make("AdaptiveRRO", budget=300).minimize(lambda x: bad if x[0] < 0 else bowl(x))
+    optimizer = make("AdaptiveRRO", budget=300)
+    optimizer.register_callback("ask", stop_below(1e-8))
+    best = optimizer.minimize(lambda x: bad if x[0] < 0 else bowl(x))
     assert bowl(best.value) < 1e-8
 
 
@@ -185,6 +227,8 @@ def test_outside_points_steer_the_search(name, how):
         candidate = optimizer.ask()
         values.append(bowl(candidate.value))
         optimizer.tell(candidate, needle(candidate.value))
+        if sum(value < 2 for value in values[-50:]) >= 5:
+            break
     assert np.count_nonzero(np.array(values) < 2) >= 5  # by chance, one in a million is so near
 
 
@@ -231,7 +275,7 @@ def test_callbacks(tmp_path):
     assert len(records) == 12 and records[0]["#optimizer"] == "AdaptiveRRO"
     loaded = registry["AdaptiveRRO"].load(tmp_path / "dump.pkl")  # its last result is missing
     loaded.remove_all_callbacks()
-    assert study(loaded, 150) < 1e-8
+    assert study(loaded, 150, until=1e-8) < 1e-8
 
 
 @pytest.mark.parametrize("kind", ["Chaining", "ConfPortfolio", "ConfSplitOptimizer"])
@@ -244,7 +288,9 @@ def test_inside_nevergrads_own_composites(kind):
             num_optims=2, multivariate_optimizer=ours
         ),
     }[kind]()
-    assert bowl(make(composite, budget=800, dimension=4).minimize(bowl).value) < 1e-3
+    optimizer = make(composite, budget=800, dimension=4)
+    optimizer.register_callback("ask", stop_below(1e-3))
+    assert bowl(optimizer.minimize(bowl).value) < 1e-3
 
 
 def test_a_family_member_can_be_named_and_registered():

@@ -9,6 +9,7 @@ import optuna
 import pytest
 from helpers import bowl
 from optuna.trial import TrialState
+from scipy.optimize import rosen
 
 import rro_ng
 from rro_ng.adapters.optuna import RavenSampler
@@ -25,9 +26,19 @@ def sphere(trial):
     return bowl(point(trial))
 
 
-def study_of(objective, trials, sampler=None, **options):
+def stop_below(value):
+    """Callbacks that end a study at a trial that is good enough."""
+
+    def check(study, trial):
+        if trial.state == TrialState.COMPLETE and abs(trial.value) < value:
+            study.stop()
+
+    return [check]
+
+
+def study_of(objective, trials, sampler=None, until=0, **options):
     study = optuna.create_study(sampler=sampler or RavenSampler(seed=0), **options)
-    study.optimize(objective, n_trials=trials)
+    study.optimize(objective, n_trials=trials, callbacks=stop_below(until))
     return study
 
 
@@ -37,7 +48,7 @@ def params(study):
 
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_both_directions(direction, sign):
-    study = study_of(lambda trial: sign * sphere(trial), 100, direction=direction)
+    study = study_of(lambda trial: sign * sphere(trial), 100, until=1e-8, direction=direction)
     assert abs(study.best_value) < 1e-8
 
 
@@ -67,7 +78,7 @@ def mixed(trial):
 
 
 def test_every_kind_of_parameter():
-    best = study_of(mixed, 400).best_params
+    best = study_of(mixed, 400, until=4e-4).best_params
     assert best.pop("rate") == pytest.approx(1e-3, rel=0.05)
     assert best == {"share": 0.7, "half": 1.5, "layers": 7, "width": 8, "kind": "b", "fixed": 4}
 
@@ -103,7 +114,7 @@ def test_threads_share_one_search():
         return value
 
     study = optuna.create_study(sampler=RavenSampler(seed=0))
-    study.optimize(slow, n_trials=300, n_jobs=4)
+    study.optimize(slow, n_trials=300, n_jobs=4, callbacks=stop_below(1e-6))
     assert study.best_value < 1e-6 and len(threads) > 1
 
 
@@ -137,7 +148,7 @@ def test_a_trial_from_the_user_leads_the_search_to_a_needle(how, earlier):
     else:
         distributions = dict.fromkeys("abc", BOX)
         study.add_trial(optuna.create_trial(params=near, distributions=distributions, value=0.27))
-    study.optimize(needle, n_trials=250)
+    study.optimize(needle, n_trials=250, callbacks=stop_below(1e-3))
     assert study.best_value < 1e-3
 
 
@@ -167,7 +178,7 @@ def test_constraints(how):
         return [sum(trial.params.values()) - 1.5]
 
     sampler = RavenSampler(seed=0, constraints_func=excess if how == "constraints_func" else None)
-    best = study_of(objective, 600, sampler).best_trial
+    best = study_of(objective, 80, sampler).best_trial
     assert excess(best)[0] <= 0 and best.value == pytest.approx(3 * 0.75**2, rel=0.01)
 
 
@@ -187,7 +198,9 @@ def test_a_parameter_that_is_added_later_is_searched():
         return float(trial.suggest_categorical("kind", [1, 2]))
 
     study = study_of(first, 10)
-    study.optimize(lambda trial: first(trial) + sphere(trial), n_trials=150)
+    study.optimize(
+        lambda trial: first(trial) + sphere(trial), n_trials=150, callbacks=stop_below(1 + 1e-6)
+    )
     assert min(trial.value for trial in study.trials[10:]) < 1 + 1e-6
 
 
@@ -199,7 +212,7 @@ def test_a_range_that_depends_on_another_parameter():
         assert below <= top and count <= top
         return (top - 8) ** 2 + (below - 6) ** 2 + abs(count - 7)
 
-    assert study_of(objective, 400).best_value < 1e-3
+    assert study_of(objective, 400, until=1e-3).best_value < 1e-3
 
 
 def test_a_study_from_storage_goes_on_from_its_trials():
@@ -209,7 +222,7 @@ def test_a_study_from_storage_goes_on_from_its_trials():
     first.optimize(lambda trial: -needle(trial), n_trials=2)
     point(first.ask())  # it was running when the process was killed
     second = optuna.load_study(sampler=RavenSampler(seed=0), **stored)
-    second.optimize(lambda trial: -needle(trial), n_trials=40)
+    second.optimize(lambda trial: -needle(trial), n_trials=40, callbacks=stop_below(1e-3))
     assert second.best_value > -1e-3
 
 
@@ -221,7 +234,7 @@ def test_samplers_that_share_a_study_learn_from_each_other():
     slow = theirs.ask()
     ours.optimize(needle, n_trials=5)
     theirs.tell(slow, needle(slow))
-    ours.optimize(needle, n_trials=250)
+    ours.optimize(needle, n_trials=250, callbacks=stop_below(1e-3))
     assert ours.best_value < 1e-3
 
 
@@ -242,6 +255,34 @@ def test_one_sampler_serves_a_second_study_of_the_same_name():
     sampler = RavenSampler(seed=0)
     study_of(lambda trial: bowl(-point(trial)), 50, sampler, study_name="twice")
     assert params(study_of(sphere, 9, sampler, study_name="twice")) == params(study_of(sphere, 9))
+
+
+def test_several_objectives_in_mixed_directions_give_the_front():
+    def objectives(trial):
+        x, y = (trial.suggest_float(name, -5, 5) for name in "xy")
+        return (x - 1) ** 2 + (y - 2) ** 2, -1e4 * ((x - 3) ** 2 + (y - 2) ** 2)
+
+    study = optuna.create_study(sampler=RavenSampler(seed=0), directions=["minimize", "maximize"])
+    study.optimize(objectives, n_trials=30)
+    study.sampler = RavenSampler(seed=0)  # the rest is learnt from the stored trials
+    study.optimize(objectives, n_trials=30)
+    on_front = [each.params["x"] for each in study.best_trials if abs(each.params["y"] - 2) < 0.2]
+    assert np.diff(np.sort([1, *np.clip(on_front, 1, 3), 3])).max() < 0.4
+
+
+def pruned_valley(trial):
+    """Rosenbrock's function, beside a log scale and a category. Its minimum is 0."""
+    x = np.array([trial.suggest_float(f"x{axis}", -5, 5) for axis in range(4)])
+    rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+    kind = trial.suggest_categorical("kind", ["a", "b", "c"])
+    if trial.number % 17 == 16:
+        raise optuna.TrialPruned
+    return rosen(x) + (np.log10(rate) + 3) ** 2 + (kind != "b")
+
+
+@pytest.mark.slow
+def test_trials_that_are_pruned_by_chance_cost_only_themselves():
+    assert study_of(pruned_valley, 800, until=0.01).best_value < 0.01
 
 
 def test_a_published_algorithm_refuses_several_objectives_with_a_pointer():
