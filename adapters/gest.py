@@ -64,7 +64,7 @@ class RavenGenerator(Generator):
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        self._variables = [_Variable(name, field) for name, field in vocs.variables.items()]
+        self._variables = [_VariableAxis(name, field) for name, field in vocs.variables.items()]
         self._space = Space([variable.axis for variable in self._variables])
         self._signs = {name: _SIGNS[type(field)] for name, field in vocs.objectives.items()}
         self._limits = [each for item in vocs.constraints.items() for each in _limits(*item)]
@@ -76,7 +76,7 @@ class RavenGenerator(Generator):
             x0=self._start(),
             constraints=len(self._limits),
             noisy=noisy,
-            **({"goal": TradeOff(len(self._signs))} if len(self._signs) > 1 else {}),
+            goal=TradeOff(len(self._signs)) if len(self._signs) > 1 else None,
             **checks.mapping("options", options),
         )
         self._search = AnyOrder(optimizer)
@@ -177,7 +177,7 @@ class RavenGenerator(Generator):
         return list(pending)[distances.argmin()] if distances.min() < np.inf else None
 
 
-class _Variable:
+class _VariableAxis:
     """One variable as an axis of a `Space`. The number for a value of a set is its index.
 
     A set of numbers is searched in their order. Any other set has no order.
@@ -237,7 +237,7 @@ class _Variable:
         return float(nearest) if math.isclose(nearest, number, rel_tol=_ROUNDING) else math.nan
 
 
-class _Limit(NamedTuple):
+class _OutputBound(NamedTuple):
     """It is met where `sign * (output - bound) <= 0`, for the output of this name."""
 
     name: str
@@ -245,7 +245,7 @@ class _Limit(NamedTuple):
     bound: float
 
 
-def _limits(name: str, field: gest.BaseConstraint) -> list[_Limit]:
+def _limits(name: str, field: gest.BaseConstraint) -> list[_OutputBound]:
     """The standard's LESS_THAN and GREATER_THAN are strict, and its BOUNDS include their ends."""
     if isinstance(field, gest.LessThanConstraint):
         low, high = -math.inf, math.nextafter(field.value, -math.inf)
@@ -258,7 +258,7 @@ def _limits(name: str, field: gest.BaseConstraint) -> list[_Limit]:
             f"constraint {name!r} is a {type(field).__name__}: "
             f"use LESS_THAN, GREATER_THAN or BOUNDS"
         )
-    sides = [_Limit(name, -1.0, low), _Limit(name, 1.0, high)]
+    sides = [_OutputBound(name, -1.0, low), _OutputBound(name, 1.0, high)]
     return [side for side in sides if not math.isinf(side.bound)]
 
 

@@ -4,7 +4,8 @@ Pickled samplers name this module's `TrialSearch`, `TrialResult`, `_Suggestion` 
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from optuna.distributions import BaseDistribution
 from rro_ng.arrays import Floats
 from rro_ng.driving.any_order import AnyOrder
 from rro_ng.optimizer import Optimizer
+from rro_ng.registry import lookup
 from rro_ng.spaces.feasibility import feasible_first, violations
 from rro_ng.spaces.goals import TradeOff
 
@@ -51,7 +53,7 @@ class TrialSearch:
     """
 
     def __init__(
-        self, create: Callable[..., Optimizer[Any]], rng: np.random.Generator, objectives: int = 1
+        self, create: partial[Optimizer[Any]], rng: np.random.Generator, objectives: int = 1
     ) -> None:
         self.history = TrialHistory()
         self.space = CurrentSpace()
@@ -224,16 +226,20 @@ class TrialSearch:
         # Trials with another value of a fixed parameter are void, but still show where to start.
         ranked = ranked or self._ranked(n for n in results if named.holds(results[n].values))
 
-        settings: dict[str, Any] = {"rng": self._rng, "constraints": len(self._constraint_names)}
-        if self._objectives > 1:
-            settings["goal"] = TradeOff(self._objectives)
         # A parameter that a trial did not use gets its value from the best trial that did.
-        unused = named.values(named.space.box.uniform(self._rng, 1)[0]) if ranked else {}
+        box = named.space.box
+        unused = named.values(box.uniform(self._rng, 1)[0] if ranked else box.low)
         for number in reversed(ranked):
             unused |= results[number].values
-        x0 = named.points([unused])[0] if ranked else None
-        unused = unused or named.values(named.space.box.low)
-        optimizer = self._create(named.space, x0=x0, **settings)
+        # AdaptiveRRO learns from the trials. It would take a start for a guess to descend from.
+        needs_start = self._best is None or not lookup(self._create.args[0]).algorithm.travels
+        optimizer = self._create(
+            named.space,
+            rng=self._rng,
+            x0=named.points([unused])[0] if ranked and needs_start else None,
+            constraints=len(self._constraint_names),
+            goal=TradeOff(self._objectives) if self._objectives > 1 else None,
+        )
         told = [results[number] for number in valid if _learns_from(optimizer, results[number])]
         if told:
             optimizer.inject(
