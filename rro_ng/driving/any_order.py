@@ -126,9 +126,7 @@ class AnyOrder(Stateful):
         ticket, key = self._asks, self._key(point)
         self._asks += 1
         self._keys_out.setdefault(key, self._results)
-        self._tickets[str(ticket)] = _Outstanding(
-            point=self._text(point), key=key, left=self._results, issued=issued
-        )
+        self._tickets[str(ticket)] = _Outstanding(self._text(point), key, self._results, issued)
         return ticket, point.copy()
 
     def tell(self, ticket: int, value: ArrayLike, constraints: ArrayLike | None = None) -> None:
@@ -186,10 +184,10 @@ class AnyOrder(Stateful):
 
     def _next_point(self) -> tuple[int | None, Floats]:
         """A point, after the optimiser's handle for it if it gives one."""
-        patience = max(1, self.optimizer.workers - 1, _PATIENCE_IN_LAGS * self._lag.mean)
         closed = None
-        if self._batch is not None and self._batch.is_over(patience):
-            closed = self._close_batch()
+        if self._batch is not None:
+            patience = max(1, self.optimizer.workers - 1, _PATIENCE_IN_LAGS * self._lag.mean)
+            closed = self._close_batch() if self._batch.is_over(patience) else None
         self._prepare(closed)
         if self._is_stuck():
             return None, self._spare_point()
@@ -279,7 +277,9 @@ class AnyOrder(Stateful):
         return value, None if table is None else table[0]
 
     def _find(self, ticket: object) -> _Outstanding:
-        if isinstance(ticket, bool) or not isinstance(ticket, int | numbers.Integral):
+        if type(ticket) is int and (out := self._tickets.get(str(ticket))):
+            return out  # the usual case, before the slower checks
+        if isinstance(ticket, bool) or not isinstance(ticket, numbers.Integral):
             raise InputError(
                 f"ticket must be the number from `ticket, point = ask()`, "
                 f"got {reprlib.repr(ticket)}"

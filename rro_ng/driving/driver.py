@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import time
 import warnings
 from collections import deque
@@ -77,6 +78,7 @@ class Driver:
         present: Callable[[Snapshot], Any],
     ) -> None:
         self._state = state
+        self._optimizer = state.optimizer
         self._evaluator = evaluator
         self._dispatcher = dispatcher
         self._settings = settings
@@ -93,6 +95,7 @@ class Driver:
         self._point_seconds = math.inf  # of the latest task
         self._has_news = False  # since the last save
         self._early_failures = EarlyFailures(self._rules.budget, evaluator.at_once)
+        self._may_give_up = settings.execution.skip  # until an evaluation has worked
         self._before = (self._arrived, state.failed)
 
     def run(self) -> Snapshot:
@@ -133,7 +136,7 @@ class Driver:
             if not rule and not state.between_batches:
                 continue  # it was cut short, in case a rule was about to end the run
             batches += 1
-            if batches == _BATCHES_BEFORE_WARNING and state.optimizer.workers == 1:
+            if batches == _BATCHES_BEFORE_WARNING and self._optimizer.workers == 1:
                 _warn_if_idle((state.evaluations - start) / batches, self._evaluator.workers)
             if self._callback_stops():
                 rule = rule or "callback"
@@ -151,7 +154,7 @@ class Driver:
             most = min(self._failures_left(), self._patience_left())
             try:
                 return state.evaluate_batch(
-                    self._evaluator, self._interrupts, carry_on, skip, state.optimizer.workers, most
+                    self._evaluator, self._interrupts, carry_on, skip, self._optimizer.workers, most
                 )
             except MachineFault as fault:
                 if skip and faulted_at != state.evaluations:
@@ -188,13 +191,13 @@ class Driver:
         pending = PendingSingles(state, self._region)
         waiting = deque([*pending.open, *pending.refill()])
         self._send(dispatcher, pending, waiting)
-        rule = ""
+        rule, has_callback = "", self._rules.callback is not None
         while self._busy and not (rule in ABANDONING_RULES and dispatcher.kills):
             for outcome in self._collect(dispatcher):
                 self._take(pending, outcome)
                 if rule not in ABANDONING_RULES:
                     rule = self._rule_met() or (rule if rule != "patience" else "")
-                if rule != "callback" and self._callback_stops():
+                if has_callback and rule != "callback" and self._callback_stops():
                     rule = rule or "callback"
                 if not rule and not self._rules.out_of_time():
                     waiting.extend(pending.refill())
@@ -220,21 +223,19 @@ class Driver:
         pending: PendingPoints,
         waiting: deque[int],
         size: int = 1,
-        horizon: float = math.inf,
+        horizon: int = sys.maxsize,
     ) -> None:
         """Submit waiting ids below `horizon`, in tasks of `size`, while there is room for them."""
-        room = min(self._state.left, self._failures_left()) - self._busy
-        while len(self._tasks) < dispatcher.capacity:
-            ids: list[int] = []
-            while waiting and len(ids) < min(size, room) and waiting[0] < horizon:
-                ids.append(waiting.popleft())
-            if not ids:
+        room = min(self._state.left, self._failures_left())
+        while waiting and len(self._tasks) < dispatcher.capacity:
+            count = min(size, len(waiting), room - self._busy, horizon - waiting[0])
+            if count <= 0:
                 return
+            ids = [waiting.popleft() for _ in range(count)]
             points = np.array([pending.open[id] for id in ids])
             dispatcher.submit(ids, self._translator.values(points))
             self._tasks.add(ids[-1])
-            self._busy += len(ids)
-            room -= len(ids)
+            self._busy += count
 
     def _collect(self, dispatcher: Dispatcher) -> list[Outcome]:
         """With errors last, so that the results that came with them are kept."""
@@ -253,7 +254,7 @@ class Driver:
             rows = state.checked(piece.values)
             if store is not None:
                 store.append(state, outcome, [pending.open[id] for id in ids], rows)
-            pending.settle(ids, self._translator.minimized(rows, state.optimizer.constraints))
+            pending.settle(ids, self._translator.minimized(rows, self._optimizer.constraints))
             if piece.failed:
                 state.note_failures(piece.failed, piece.first_reason, piece.trace)
             self._point_seconds = outcome.seconds / len(ids) or math.inf
@@ -269,19 +270,24 @@ class Driver:
 
     def _failures_left(self) -> int:
         """How many more evaluations may start before the run gives up on its failures."""
+        if not self._may_give_up:
+            return sys.maxsize
         arrived, failed = self._arrived - self._before[0], self._state.failed - self._before[1]
-        return self._early_failures.left(arrived, failed, self._settings.execution.skip)
+        self._may_give_up = arrived == failed
+        return self._early_failures.left(arrived, failed)
 
     def _patience_left(self) -> int:
         return self._rules.patience_left(self._state.evaluations - self._state.last_gain)
 
     def _reason_to_give_up(self) -> str:
-        if self._failures_left() <= 0:
+        if self._may_give_up and self._failures_left() <= 0:
             return "failures"
         return "max_time" if self._rules.out_of_time() else ""
 
     def _rule_met(self) -> str:
-        state, optimizer = self._state, self._state.optimizer
+        state, optimizer = self._state, self._optimizer
+        if self._rules.only_counts:
+            return "budget" if state.left <= 0 else ""
         best, evaluations = state.best_feasible, state.evaluations
         if optimizer.noisy and self._rules.reached(best):
             period = 1 if state.any_order is None else math.ceil(_ESTIMATE_SHARE * evaluations)
@@ -296,7 +302,7 @@ class Driver:
         )
 
     def _estimate(self) -> float:
-        estimate = self._state.optimizer.recommend()
+        estimate = self._optimizer.recommend()
         return math.inf if estimate.violation > 0 else estimate.fun
 
     def _callback_stops(self) -> bool:
@@ -306,7 +312,7 @@ class Driver:
 
     def _snapshot(self, rule: str) -> Snapshot:
         result = self._translator.result(self._state.result(self._rules, rule))
-        return Snapshot(result, self._state.optimizer, self._translator)
+        return Snapshot(result, self._optimizer, self._translator)
 
     def _attach_result(self, error: BaseException) -> None:
         PendingBatch(self._state, self._region).count_early()
@@ -321,7 +327,7 @@ class Driver:
             self._save()
 
     def _show(self) -> None:
-        state, optimizer = self._state, self._state.optimizer
+        state, optimizer = self._state, self._optimizer
         workers = self._evaluator.at_once
         busy = len(self._tasks) if self._dispatcher else optimizer.pending + len(state.spares)
         has_best = not isinstance(optimizer.goal, TradeOff)

@@ -151,7 +151,8 @@ class RunState(Stateful, stored_as="Search"):
             InputError: If the goal has another number of terms.
         """
         rows = values.reshape(len(values), -1)
-        goal, count = self.optimizer.goal, self.optimizer.constraints
+        optimizer = self.optimizer
+        goal, count = optimizer.goal, optimizer.constraints
         if not isinstance(goal, SeveralTerms):
             return rows
         if rows.shape[1] == 1 and np.isnan(rows).all():
@@ -173,11 +174,11 @@ class RunState(Stateful, stored_as="Search"):
 
     def absorb(self, rows: Floats) -> None:
         """Take the rows of leading `open_points`."""
-        before = self._best
+        before = _best_of(self.optimizer)
         self._accept(rows)
         self.first_id += len(rows)
         self.rejected = 0
-        if self._best != before:
+        if _best_of(self.optimizer) != before:
             self._note_gain(rows)
 
     def absorb_each(self, rows: Sequence[Floats]) -> None:
@@ -194,18 +195,22 @@ class RunState(Stateful, stored_as="Search"):
     def tell(self, id: int, row: Floats) -> None:
         """Take one result of an asynchronous run."""
         assert self.any_order is not None
-        before = self._best
-        terms, constraints = self.split(row[None])
-        self.any_order.tell(id, terms[0], constraints)
-        if self._best != before:
+        optimizer = self.any_order.optimizer
+        before = _best_of(optimizer)
+        if len(row) == 1 and optimizer.goal.name == "value":  # the usual case needs no arrays
+            self.any_order.tell(id, row.item())
+        else:
+            terms, constraints = self.split(row[None])
+            self.any_order.tell(id, terms[0], constraints)
+        if _best_of(optimizer) != before:
             self._note_gain(row[None])
 
     def inject(self, point: Floats, row: Floats) -> None:
         """Count a result of this run that no open point stands for."""
-        before = self._best
+        before = _best_of(self.optimizer)
         terms, constraints = self.split(row[None])
         (self.any_order or self.optimizer).inject(point, terms[0], constraints)
-        if self._best != before:
+        if _best_of(self.optimizer) != before:
             self._note_gain(row[None])
 
     def note_failures(self, count: int, reason: str, trace: str) -> None:
@@ -228,11 +233,6 @@ class RunState(Stateful, stored_as="Search"):
         )
         return rules.judged(figures, rule, self.first_reason)
 
-    @property
-    def _best(self) -> tuple[float, float]:
-        optimizer = self.optimizer
-        return optimizer.best_violation, optimizer.best_f
-
     def _accept(self, rows: Floats) -> None:
         optimizer, own = self.optimizer, self.optimizer.pending
         if own:
@@ -252,6 +252,10 @@ class RunState(Stateful, stored_as="Search"):
         self.last_gain = before + int(is_best.argmax()) + 1
         if self.best_feasible < self.history.best:
             self.history.add(before, np.where(violation > 0, np.nan, values))
+
+
+def _best_of(optimizer: Optimizer[Any]) -> tuple[float, float]:
+    return optimizer.best_violation if optimizer.constraints else 0.0, optimizer.best_f
 
 
 def error_of(piece: Piece) -> BaseException:

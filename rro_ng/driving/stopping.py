@@ -43,7 +43,11 @@ ABANDONING_RULES = ("target", "callback", "failures")
 
 
 class Rules:
-    """When to stop. Each rule's name is a key of `_MESSAGES`."""
+    """When to stop. Each rule's name is a key of `_MESSAGES`.
+
+    Attributes:
+        only_counts: Whether `met` depends on nothing but the count of evaluations.
+    """
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class Rules:
         )
         self.patience = None if patience is None else checks.whole("patience", patience)
         self.callback = callback
+        self.only_counts = target is None and patience is None and max_iterations is None
         self.has_deadline = max_time is not None
         seconds = math.inf if max_time is None else checks.positive("max_time", max_time)
         self._deadline = time.monotonic() + seconds
@@ -85,7 +90,7 @@ class Rules:
         return sys.maxsize if self.patience is None else self.patience - without_gain
 
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return self.has_deadline and time.monotonic() >= self._deadline
 
     def reached(self, best: float) -> bool:
         return self.target is not None and best <= self.target and best < math.inf
@@ -139,9 +144,9 @@ class EarlyFailures:
         share = min(int(_FAILING_SHARE * (budget or DEFAULT_BUDGET)), _MOST_FAILURES)
         self._allowed = max(share, _FEWEST_FAILURES, _FAILURES_PER_WORKER * workers)
 
-    def left(self, evaluations: int, failed: int, skip: bool = True) -> int:
-        """How many more may fail. There is no limit once one has worked, or if none is skipped."""
-        return self._allowed - failed if skip and failed == evaluations else sys.maxsize
+    def left(self, evaluations: int, failed: int) -> int:
+        """How many more may fail. There is no limit once one has worked."""
+        return self._allowed - failed if failed == evaluations else sys.maxsize
 
     def warn(self, first_trace: str) -> None:
         warnings.warn(
