@@ -6,6 +6,7 @@ import wrapt as _wrapt
 
 from ._version import __version__
 from .driving.any_order import AnyOrder
+from .driving.least_squares import Fit, least_squares
 from .driving.minimize import minimize
 from .driving.result import Result
 from .errors import EvaluationFailed, InputError, ObjectiveError, WorkerLost
@@ -19,6 +20,7 @@ from .storage import migrations as _migrations  # noqa: F401 (the import registe
 __all__ = [
     "AnyOrder",
     "EvaluationFailed",
+    "Fit",
     "InputError",
     "ObjectiveError",
     "Optimizer",
@@ -29,6 +31,7 @@ __all__ = [
     "algorithm_names",
     "create",
     "launcher_free_environment",
+    "least_squares",
     "minimize",
 ]
 

@@ -164,6 +164,10 @@ class Archive(Stateful):
         """The rows that a full archive keeps however old they are."""
         return self.best(count)
 
+    def _fewest_rows(self) -> int:
+        """The rows that it has room for, however wide they are."""
+        return _FEWEST_ROWS
+
     def _note_extremes(self, point: Floats, value: float) -> None:
         if value < self.best_value:
             self.best_point = point.copy()
@@ -183,7 +187,7 @@ class Archive(Stateful):
     def _make_room(self) -> None:
         """Double the arrays until they reach their limit. After that, drop some rows."""
         width = self._points.shape[1] + self._outputs.shape[1]
-        limit = min(self._most_rows, max(_FEWEST_ROWS, _MOST_NUMBERS // width))
+        limit = min(self._most_rows, max(self._fewest_rows(), _MOST_NUMBERS // width))
         kept = np.arange(self._count)
         if self._count >= limit:
             latest = kept[-int(_LATEST_SHARE * limit) :]

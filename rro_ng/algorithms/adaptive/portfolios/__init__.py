@@ -4,6 +4,7 @@ from rro_ng.spaces.goals import Goal
 from rro_ng.spaces.lattice import Lattice
 
 from .constrained import CONSTRAINED
+from .fit import FIT
 from .integer import INTEGER, is_mostly_integers
 from .model_first import model_first
 from .noisy import NOISY
@@ -15,6 +16,7 @@ PORTFOLIOS: dict[str, Portfolio] = {
     "constrained": CONSTRAINED,
     "integer": INTEGER,
     "noisy": NOISY,
+    "fit": FIT,
 }
 #: The names of the portfolios that take the place of these when evaluations are few.
 MODEL_FIRST = {name: f"{name}, model first" for name in ("plain", "constrained", "integer")}

@@ -1,0 +1,158 @@
+"""The portfolio for a fit: a descent from the start, and then descents into other valleys.
+
+Whenever a descent ends in a new best valley, differences measure the Jacobian there.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from rro_ng.arrays import Mask
+
+from ..context import SearchContext
+from ..solvers.gauss_newton.descent import GaussNewton
+from ..solvers.gauss_newton.jacobian import CentralDifferences, FitArchive, measured_jacobian
+from ..solvers.gauss_newton.log_scale import LogScale
+from . import plain
+from .table import FOLLOW_UP, Ending, Portfolio, Row, always
+
+#: A descent ends when it can gain less than this share of the cost. That is far inside the
+#: parameters' standard errors.
+_TOLERANCE = 1e-6
+#: The best valley is then followed down to this share.
+_POLISH_TOLERANCE = 1e-13
+#: The first descent has the workers to itself for this many evaluations a variable, or rounds.
+_HEAD_START = 40
+#: A restart begins a normal step from the user's start, with a deviation between these factors of e.
+_NEAREST_RESTART = 0.5
+_FURTHEST_RESTART = 2.0
+#: From this many evaluations a variable, the budget's end is kept for the Jacobian.
+_JACOBIAN_BUDGET = 20
+#: After this many evaluations a variable, a population joins in, for residuals without slopes.
+_POPULATION_DELAY = 100
+
+
+def _ordered(context: SearchContext) -> Mask:
+    """The reals and the integers, along which slopes mean something."""
+    return (
+        ~context.discrete
+        if context.lattice is None
+        else ~context.discrete | context.lattice.ordered
+    )
+
+
+def _has_slopes(context: SearchContext) -> bool:
+    return bool(_ordered(context).any())
+
+
+def _has_reals(context: SearchContext) -> bool:
+    return not context.discrete.all()
+
+
+def _is_mixed(context: SearchContext) -> bool:
+    return _has_reals(context) and context.lattice is not None
+
+
+def _restarts(context: SearchContext) -> bool:
+    return _has_slopes(context) and plain.restarts(context)
+
+
+def _from_start(context: SearchContext, rng: Generator) -> GaussNewton:
+    """From the best of the user's starts and the earlier results, or else from anywhere."""
+    starts = context.starts
+    if context.archive.best_value < math.inf:
+        starts = np.vstack([starts, context.archive.best_point])
+    if not len(starts):
+        return _from_anywhere(context, rng)
+    return GaussNewton(context, rng, starts, LogScale(context, _ordered(context)), _TOLERANCE)
+
+
+def _from_near_start(context: SearchContext, rng: Generator) -> GaussNewton:
+    scale = LogScale(context, _ordered(context))
+    start = context.starts[0] if len(context.starts) else context.archive.best_point
+    deviation = rng.uniform(_NEAREST_RESTART, _FURTHEST_RESTART)
+    steps = deviation * rng.standard_normal((scale.dimension, scale.dimension))
+    return GaussNewton(context, rng, scale.either_way(context, start, steps), scale, _TOLERANCE)
+
+
+def _from_anywhere(context: SearchContext, rng: Generator) -> GaussNewton:
+    """From the best of some points that are uniform on the log scale."""
+    whole, home = LogScale(context, np.full(context.dimension, True)), context.home
+    shares = rng.random((context.dimension + 2, context.dimension))
+    starts = whole.points(context, home.low, shares * whole.steps(home.low, home.high))
+    return GaussNewton(context, rng, starts, LogScale(context, _ordered(context)), _TOLERANCE)
+
+
+def _from_other_integers(context: SearchContext, rng: Generator) -> GaussNewton:
+    """The reals are fitted anew, with one or two integers or choices changed."""
+    assert context.lattice is not None
+    start = context.lattice.neighbour(rng, context.archive.best_point, int(rng.integers(1, 3)))
+    return GaussNewton(context, rng, start[None], LogScale(context, ~context.discrete), _TOLERANCE)
+
+
+def _polish(context: SearchContext, rng: Generator) -> GaussNewton:
+    start = context.archive.best_point[None]
+    return GaussNewton(context, rng, start, LogScale(context, ~context.discrete), _POLISH_TOLERANCE)
+
+
+def _has_not_started(context: SearchContext) -> bool:
+    return "descent from start" not in context.runs
+
+
+def _lacks_jacobian(context: SearchContext) -> bool:
+    archive = context.archive
+    has_residuals = len(archive) and np.isfinite(archive.terms[archive.values.argmin()]).all()
+    return bool(has_residuals) and measured_jacobian(context) is None
+
+
+def _after_new_valley(context: SearchContext, ending: Ending) -> bool:
+    return ending.is_best and ending.name != "jacobian" and _lacks_jacobian(context)
+
+
+def _after_jacobian(context: SearchContext, ending: Ending) -> bool:
+    return ending.name == "jacobian"
+
+
+def _wants_population(context: SearchContext) -> bool:
+    is_late = context.archive.results > _POPULATION_DELAY * context.dimension
+    return is_late or not _has_reals(context)
+
+
+def _whole_descent(context: SearchContext) -> float:
+    return _HEAD_START * max(context.dimension, context.workers)
+
+
+def _jacobian_evaluations(context: SearchContext) -> float:
+    """One attempt of the differences, and a round in which to notice that it is due."""
+    is_affordable = context.budget >= _JACOBIAN_BUDGET * context.dimension
+    return is_affordable * (2 * context.dimension + 2 + context.workers)
+
+
+ROWS = [
+    Row(
+        "jacobian",
+        CentralDifferences,
+        FOLLOW_UP,
+        needs=_has_reals,
+        after=_after_new_valley,
+        final=_lacks_jacobian,
+        head_start=_whole_descent,
+    ),
+    Row("polish", _polish, FOLLOW_UP, needs=_has_reals, after=_after_jacobian),
+    Row(
+        "descent from start",
+        _from_start,
+        "descent",
+        share=4.0,
+        needs=_has_slopes,
+        main=_has_not_started,
+        head_start=_whole_descent,
+    ),
+    Row("other integers", _from_other_integers, "integers", 2.0, _is_mixed, main=always),
+    Row("restart", _from_near_start, "restart", needs=_restarts, main=always),
+    Row("multistart", _from_anywhere, "restart", share=0.3, needs=_restarts, main=always),
+    plain.PLAIN.row("differential evolution")._replace(share=0.3, main=_wants_population),
+]
+
+FIT = Portfolio(ROWS, _jacobian_evaluations, FitArchive)

@@ -1,0 +1,279 @@
+"""A Gauss-Newton descent in a trust region, on a model that is fitted to the archive's points.
+
+As in DFO-LS (Cartis and others, 2019), a step costs one evaluation. Probes, which are points that
+only improve the model, are spent when its slopes are too uncertain for the step at hand. Further
+workers try other radii and probe around each trial, so that the next model is ready at once.
+"""
+
+import math
+
+import numpy as np
+
+from rro_ng.arrays import Floats
+from rro_ng.models.residuals import ResidualModel
+from rro_ng.state import stream
+
+from ...context import SearchContext
+from ..base import Feedback, Plan, Solver
+from .local_model import ModelBuilder
+from .log_scale import LogScale
+from .subproblem import Region, constrained_step, cost, model_step
+from .trust_region import FitTrustRegion, TrialStep, is_to_blame
+
+#: A probe is this share of the last step's length, and at most the longest.
+_PROBE_SHARE = 0.1
+_LONGEST_PROBE = 0.04
+#: Probes cannot bring a slope's error below this many times the shortest probe's length.
+_LEAST_ERROR = 3.0
+#: At first, each axis is probed unless its slope's error is below this.
+_FIRST_ERROR = 1.0
+#: That is tried this often, where a probe fails or changes nothing.
+_FIRST_ROUNDS = 3
+#: Each further probe of an axis that changed nothing is this many times as long.
+_LENGTHENING = 5.0
+#: A slope below this share of the largest is rounding error.
+_FLAT = 1e-12
+#: Shorter steps than this are not tried.
+_SHORTEST_STEP = 1e-12
+#: The descent has stalled after D and this many idle steps in a row.
+_IDLE_STEPS = 3
+#: A step is idle if it gains less than this many times the tolerance.
+_IDLE_GAIN = 100.0
+#: The descent is blocked after this many failures in a row, for each worker.
+_MOST_FAILURES = 10
+#: It gives up near the floor of a valley that does not get below this share of the best cost.
+_RIVAL_SHARE = 0.999
+#: It is near the floor when the model promises less than this share of the cost.
+_NEAR_FLOOR = 0.02
+#: A constraint is kept at least this far inside its limit, as a step's length.
+_LEAST_MARGIN = 1e-10
+
+#: A trial's tag is a `TrialStep`. Other points have one of these in each place of their tag.
+_AWAITED_PROBE = -1.0
+_OTHER = -2.0
+
+
+class GaussNewton(Solver):
+    """A descent from the best of `(n, D)` starting points. Its centre is its best point.
+
+    It has converged when a good model promises less than the share `tolerance` of the cost.
+    """
+
+    def __init__(
+        self,
+        context: SearchContext,
+        rng: np.random.Generator,
+        starts: Floats,
+        scale: LogScale,
+        tolerance: float,
+    ) -> None:
+        super().__init__(context.limits, starts[0])
+        self._rng = stream(rng)
+        self._starts = context.snap(context.limits.clip(starts.copy()))
+        self._tolerance = tolerance
+        self._models = ModelBuilder(scale)
+        self._region = FitTrustRegion(context.constraints)
+        self._outputs: Floats = np.full(1, np.inf)  # These are the centre's.
+        self._results: list[list[Floats]] = []  # Each trial's tag and value, and its outputs.
+        self._first_rounds = 0
+        self._trials_out = 0
+        self._probes_out = 0
+        self._failures = 0
+        self._idle_steps = 0
+
+    def advance(self, context: SearchContext) -> None:
+        if self._results:
+            self._judge_trials(context)
+        if self._failures >= _MOST_FAILURES * context.workers:
+            self.done, self.status = True, "blocked"
+        self.done |= self._idle_steps >= _IDLE_STEPS + self._models.scale.dimension
+        if not (self.done or self.pending or len(self._unsent)):
+            # Only planning shows that the descent has converged, and the scheduler should know now.
+            self._unsent, self._unsent_tags = self._plan(context, self._rng, context.workers)
+
+    def give_up(self) -> None:
+        super().give_up()
+        self._probes_out = self._trials_out = 0
+
+    def _collect(self, feedback: Feedback) -> None:
+        for tag, value, row in zip(feedback.tags, feedback.values, feedback.outputs, strict=True):
+            if value == self.value:
+                self._outputs = row.copy()
+            self._failures = 0 if np.isfinite(row).all() else self._failures + 1
+            if tag[0] == _AWAITED_PROBE:
+                self._probes_out = max(0, self._probes_out - 1)
+            elif tag[0] != _OTHER:
+                self._results.append([np.append(tag, value), row.copy()])
+
+    def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
+        if self.done or (self.pending and self._models.sensitivities is None):
+            return self._nothing()
+        if not np.isfinite(self._outputs).all():
+            return _tagged(self._starting_points(context), _OTHER)
+        self.point = context.snap(self.point[None])[0]
+        residuals, _ = _split(context, self._outputs)
+        model = self._models.residuals(context.archive, self.point, residuals)
+        if self._models.sensitivities is None:
+            probes = self._first_probes(context, model)
+            if len(probes):
+                return _tagged(probes, _OTHER)
+            if model is not None:
+                self._models.learn_from(model.jacobian)
+                model = self._models.residuals(context.archive, self.point, residuals)
+        if model is None:
+            self.done, self.status = True, "blocked"
+            return self._nothing()
+        return self._trial_or_probes(context, model)
+
+    def _starting_points(self, context: SearchContext) -> Floats:
+        """The starts, or after a failure a point near the first. Idle workers probe around it."""
+        starts, scale = self._starts, self._models.scale
+        if self._failures:
+            spread = _LONGEST_PROBE * 2 ** (self._failures / context.workers - 2)
+            step = spread * self._rng.standard_normal((1, scale.dimension))
+            starts = scale.points(context, starts[0], step)
+        idle = max(0, context.workers - len(starts))
+        lengths = np.full(scale.dimension, _LONGEST_PROBE)
+        return np.vstack([starts, self._axis_probes(context, starts[0], lengths)[:idle]])
+
+    def _first_probes(self, context: SearchContext, model: ResidualModel | None) -> Floats:
+        """One for each axis whose slope is unknown, or too small for the printed digits."""
+        lengths = np.full(self._models.scale.dimension, _LONGEST_PROBE)
+        is_needed = np.full(len(lengths), self._first_rounds < _FIRST_ROUNDS)
+        if model is not None:
+            is_unknown = np.linalg.norm(model.neighbourhood.slope_root, axis=0) > _FIRST_ERROR
+            slopes = np.linalg.norm(model.jacobian, axis=0)
+            is_flat = (slopes <= _FLAT * slopes.max()) & ~is_unknown
+            lengths[is_flat] *= _LENGTHENING**self._first_rounds
+            is_needed &= is_unknown | is_flat
+        self._first_rounds += 1
+        return self._axis_probes(context, self.point, lengths)[is_needed]
+
+    def _trial_or_probes(self, context: SearchContext, model: ResidualModel) -> Plan:
+        """A trial, or else the probes that the model needs first. Several workers get both."""
+        region, is_serial = self._region, context.workers == 1
+        is_real = ~context.discrete[self._models.scale.axes]
+        _, errors, directions = np.linalg.svd(model.neighbourhood.slope_root * is_real)
+        errors[errors <= _LEAST_ERROR * self._models.shortest_probe] = 0
+        allowed = region.allowed_error()
+        points, tags = _tagged(np.empty((0, len(self.point))), _OTHER)
+        if errors[0] <= allowed or not is_serial:
+            self._models.learn_from(model.jacobian)
+            point, trial = self._best_step(context, model, errors[0])
+            if self._is_worth_trying(context, trial):
+                allowed = region.allowed_error(trial.length)
+                if not self._trials_out:
+                    region.length = trial.length
+                if errors[0] <= allowed or not is_serial:
+                    around = directions[: min(is_real.sum(), context.workers - 1)]
+                    points, tags = _tagged(
+                        self._probes(context, point, around, trial.length), _OTHER
+                    )
+                    points, tags = np.vstack([point, points]), np.vstack([trial, tags])
+                    self._trials_out += 1
+            elif region.margins.any() and not self._trials_out:
+                region.margins[:] = 0
+                return self._trial_or_probes(context, model)
+            elif not self._trials_out:
+                region.suspect_the_end(trial.length)
+                allowed = region.allowed_error()
+                if errors[0] <= allowed:
+                    self.done, self.status = True, "converged"
+        needed = directions[errors > allowed][: 0 if self._probes_out else context.workers]
+        self._probes_out += len(needed)
+        probes, probe_tags = _tagged(
+            self._probes(context, self.point, needed, region.length), _AWAITED_PROBE
+        )
+        return np.vstack([probes, points]), np.vstack([probe_tags, tags])
+
+    def _best_step(
+        self, context: SearchContext, model: ResidualModel, slope_error: float
+    ) -> tuple[Floats, TrialStep]:
+        """The model's best point within the radius. Reals adapt to the rounding of integers."""
+        scale = self._models.scale
+        low, high = scale.steps(self.point, self.limits.pairs.T)
+        region = Region(low.clip(max=0), high.clip(min=0), self._region.radius_of(self._trials_out))
+        points = [self._best_in(context, model, region)]
+        is_integer = context.discrete[scale.axes]
+        if is_integer.any():
+            rounded = scale.steps(self.point, points.pop())
+            for held in (0 * rounded, rounded):
+                points.append(self._best_in(context, model, region.holding(is_integer, held)))
+        steps = scale.steps(self.point, np.array(points))
+        costs = [cost(model.predict(step)[0]) for step in steps]
+        best = int(np.argmin(costs))
+        length = float(np.linalg.norm(steps[best]))
+        is_feasible = (_split(context, self._outputs)[1] <= 0).all()
+        now = cost(model.outputs) if is_feasible else math.nan
+        return points[best], TrialStep(
+            length, self.value, now, costs[best], is_to_blame(slope_error, length)
+        )
+
+    def _best_in(self, context: SearchContext, model: ResidualModel, region: Region) -> Floats:
+        if context.constraints:
+            _, values = _split(context, self._outputs)
+            constraints = self._models.constraints(context.archive, self.point, values)
+            least = _LEAST_MARGIN * np.linalg.norm(constraints.jacobian, axis=1)
+            step = constrained_step(model, constraints, self._region.margins + least, region)
+        else:
+            step = model_step(model, region)
+        return self._models.scale.points(context, self.point, step[None])[0]
+
+    def _is_worth_trying(self, context: SearchContext, trial: TrialStep) -> bool:
+        if not trial.length > _SHORTEST_STEP:
+            return False
+        if math.isnan(trial.cost):
+            return True
+        best, promise = context.archive.best_value, trial.cost - trial.predicted
+        is_near_floor = (
+            promise < _NEAR_FLOOR * trial.cost and trial.length < self._region.radius / 2
+        )
+        if is_near_floor and self.value > best and trial.predicted > _RIVAL_SHARE * best:
+            return False
+        return promise > self._tolerance * trial.cost
+
+    def _judge_trials(self, context: SearchContext) -> None:
+        """Update the region by the best trial that has come, or by the shortest if none gained."""
+        results = [(TrialStep(*tag[:-1]), tag[-1], outputs) for tag, outputs in self._results]
+        self._results, self._trials_out = [], 0
+        gains = [
+            (trial, value, outputs) for trial, value, outputs in results if value < trial.value
+        ]
+        if gains:
+            trial, value, outputs = min(gains, key=lambda result: result[1])
+            is_idle = trial.value - value < _IDLE_GAIN * self._tolerance * trial.value
+            self._idle_steps = self._idle_steps + 1 if is_idle else 0
+        else:
+            trial, value, outputs = min(results, key=lambda result: result[0].length)
+        residuals, constraints = _split(context, outputs)
+        self._region.update(trial, value, cost(residuals), constraints)
+
+    def _probes(
+        self, context: SearchContext, centre: Floats, directions: Floats, step_length: float
+    ) -> Floats:
+        length = max(min(_PROBE_SHARE * step_length, _LONGEST_PROBE), self._models.shortest_probe)
+        return self._along(context, centre, length * directions)
+
+    def _axis_probes(self, context: SearchContext, centre: Floats, lengths: Floats) -> Floats:
+        """One for each axis, which goes at least as far as the next integer."""
+        scale = self._models.scale
+        if context.lattice is not None:
+            spacing = context.lattice.spacing(centre)[scale.axes]
+            lengths = np.maximum(lengths, spacing / scale.sizes(centre))
+        return self._along(context, centre, np.diag(lengths))
+
+    def _along(self, context: SearchContext, centre: Floats, steps: Floats) -> Floats:
+        """Sides and lengths are drawn, so that a probe that has failed is not asked for again."""
+        shape = (len(steps), 1)
+        factors = self._rng.choice([-1, 1], shape) * self._rng.uniform(0.8, 1, shape)
+        return self._models.scale.either_way(context, centre, factors * steps)
+
+
+def _split(context: SearchContext, outputs: Floats) -> tuple[Floats, Floats]:
+    """The residuals and the constraint values."""
+    count = len(outputs) - context.constraints
+    return outputs[:count], outputs[count:]
+
+
+def _tagged(points: Floats, kind: float) -> Plan:
+    return points, np.full((len(points), len(TrialStep._fields)), kind)

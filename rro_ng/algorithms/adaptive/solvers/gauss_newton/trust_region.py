@@ -1,0 +1,105 @@
+"""The trust region of a fit: its radius, and how good a model's slopes must be within it.
+
+Lengths are on the `LogScale`. A slope's error is a length too: see `Neighbourhood`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rro_ng.arrays import Floats
+from rro_ng.state import Stateful
+
+_FIRST_RADIUS = 0.5
+_LARGEST_RADIUS = 2.0
+#: The radius grows after a step that gains this share of what the model promised.
+_GOOD_RATIO = 0.7
+_GROWTH = 2.0
+#: A step that gains less than this share is a poor one.
+_POOR_RATIO = 0.1
+_SHRINKAGE = 0.5
+#: With several workers, the trials that are out at one time have these multiples of the radius.
+_RADIUS_FACTORS = (1.0, 0.4, 2.5, 0.15, 0.05)
+#: No step is taken on slopes with a larger error than this.
+_LARGEST_ERROR = 10.0
+#: Nor on slopes whose error is this many times the step's length.
+_ERROR_FOR_A_STEP = 100.0
+#: A poor step, or the lack of one, is blamed on slopes whose error is this many times its length.
+_ERROR_TO_BLAME = 2.0
+#: To confirm the end, the slopes need be no better than for a step of this length.
+_CONFIRMING_LENGTH = 1e-3
+#: The margins of the constraints shrink by this factor after each feasible trial.
+_MARGIN_DECAY = 0.1
+
+
+class TrialStep(NamedTuple):
+    """What was known of a step when it was planned. It travels with the point, as its tag.
+
+    Attributes:
+        value: The centre's, as the archive ranks it.
+        cost: The centre's, or NaN if that is infeasible.
+        predicted: The model's cost after the step.
+        blames_slopes: Whether the slopes were uncertain enough to explain a poor result.
+    """
+
+    length: float
+    value: float
+    cost: float
+    predicted: float
+    blames_slopes: float
+
+
+class FitTrustRegion(Stateful):
+    """
+    Attributes:
+        length: That of the last step, which sets the length of probes.
+        margins: `(k,)`, how far inside its limit each modelled constraint is kept.
+    """
+
+    def __init__(self, constraints: int) -> None:
+        self.radius = self.length = _FIRST_RADIUS
+        self.margins = np.zeros(constraints)
+        self._is_suspect = False
+        self._was_infeasible = False
+
+    def radius_of(self, trial: int) -> float:
+        """The radius for a trial, when so many others are out."""
+        factor = _RADIUS_FACTORS[trial % len(_RADIUS_FACTORS)]
+        return factor * (self.length if factor < 1 else self.radius)
+
+    def allowed_error(self, length: float = math.inf) -> float:
+        """The largest error of the slopes with which a step of this length is worth trying."""
+        if self._is_suspect:
+            return min(_ERROR_TO_BLAME * self.length, _ERROR_FOR_A_STEP * length)
+        return min(_LARGEST_ERROR, _ERROR_FOR_A_STEP * length)
+
+    def suspect_the_end(self, length: float) -> None:
+        """The model promises nothing for a step this long, which may be its slopes' fault."""
+        self.length = min(self.length, max(length, _CONFIRMING_LENGTH))
+        self._is_suspect = True
+
+    def update(self, trial: TrialStep, value: float, cost: float, constraints: Floats) -> None:
+        """Learn from a trial's result."""
+        excess = np.fmax(constraints, 0)
+        is_infeasible = bool(excess.any()) and not math.isnan(trial.cost)
+        ratio = (trial.cost - cost) / (trial.cost - trial.predicted)
+        if math.isnan(trial.cost):
+            ratio = float(value < trial.value)
+        self.length = trial.length
+        self._is_suspect = math.isfinite(cost) and ratio < _POOR_RATIO
+        if value == math.inf or (is_infeasible and self._was_infeasible):
+            self.radius = _SHRINKAGE * trial.length
+        elif self._is_suspect and trial.blames_slopes:
+            self.radius = max(min(self.radius, trial.length), _SHRINKAGE * self.radius)
+        elif self._is_suspect:
+            self.radius = _SHRINKAGE * trial.length
+        elif ratio > _GOOD_RATIO and not is_infeasible:
+            self.radius = min(max(self.radius, _GROWTH * trial.length), _LARGEST_RADIUS)
+        self.margins = self.margins + excess / 2 if excess.any() else _MARGIN_DECAY * self.margins
+        self._was_infeasible = is_infeasible
+
+
+def is_to_blame(slope_error: float, length: float) -> bool:
+    """Whether slopes with this error can explain a poor step of this length."""
+    return slope_error > _ERROR_TO_BLAME * length

@@ -1,0 +1,239 @@
+"""`least_squares`: a fit of a model to data, and how sure its answer is."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rro_ng import checks
+from rro_ng.algorithms.adaptive import AdaptiveRavens
+from rro_ng.algorithms.adaptive.context import SearchContext
+from rro_ng.algorithms.adaptive.solvers.gauss_newton import jacobian as jacobians
+from rro_ng.algorithms.adaptive.solvers.gauss_newton.log_scale import LogScale
+from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.arrays import Floats, Ints, Mask
+from rro_ng.errors import InputError
+from rro_ng.models.uncertainty import uncertainty
+from rro_ng.spaces.box import Box
+from rro_ng.spaces.goals import SumOfSquares
+
+from .formulation import Translator
+from .run import Snapshot, run
+from .settings import Settings
+
+#: With no other limit, a fit has this many evaluations for each parameter, and for one more.
+_BUDGET_PER_VARIABLE = 100
+#: A parameter is on a bound if it is nearer to it than this share of its own size.
+_ON_BOUND = 1e-6
+#: A summary shows this many of the largest correlations.
+_SHOWN_CORRELATIONS = 3
+#: The keywords of a run that a fit does not take, and why.
+_REFUSED = {
+    "method": "its method is always AdaptiveRRO",
+    "goal": "its goal is always the sum of squares",
+    "noisy": "it estimates the noise of the residuals by itself",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The outcome of a fit, with the field names of `scipy.optimize.least_squares`.
+
+    The fields from `nfev` on are those of a `Result`, with the cost as the value.
+
+    Attributes:
+        x: `(D,)`, the best feasible point, or else the least violating.
+        cost: Half the sum of the squared residuals.
+        fun: `(m,)`, the residuals at `x`.
+        jac: `(m, D)`, their slopes. A column is NaN for a parameter that is fixed or discrete,
+            and all are if the run ended too early to know them.
+        covariance: `(D, D)`, as `curve_fit` has it. A parameter's row and column are NaN if it is
+            on a bound or has no slopes, and `inf` if it is undetermined.
+        on_bound: `(D,)`. The others' errors hold with these kept where they are.
+        undetermined: `(D,)`, the parameters that the data do not determine.
+    """
+
+    x: Floats
+    cost: float
+    fun: Floats = field(repr=False)
+    jac: Floats = field(repr=False)
+    covariance: Floats = field(repr=False)
+    on_bound: Mask
+    undetermined: Mask
+    nfev: int
+    nit: int
+    success: bool
+    message: str
+    history: Floats = field(repr=False)
+    nfail: int
+    constr_violation: float
+
+    @property
+    def standard_errors(self) -> Floats:
+        """`(D,)`, the roots of the covariance's diagonal."""
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def correlations(self) -> list[tuple[int, int, float]]:
+        """`(i, j, correlation)` for each pair of parameters that have errors, strongest first."""
+        errors = self.standard_errors
+        known = np.flatnonzero(np.isfinite(errors) & (errors > 0)).tolist()
+        pairs = [
+            (i, j, float(np.clip(self.covariance[i, j] / errors[i] / errors[j], -1, 1)))
+            for i, j in itertools.combinations(known, 2)
+        ]
+        return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+    def summary(self, names: Sequence[str] | None = None) -> str:
+        """A table of the parameters with their standard errors, and the largest correlations."""
+        names = [f"x{axis}" for axis in range(len(self.x))] if names is None else list(names)
+        if len(names) != len(self.x):
+            raise InputError(f"names must have {len(self.x)} entries, got {len(names)}")
+        width = max(map(len, names))
+        lines = [
+            f"{name:<{width}}  {self.x[axis]:>12.6g}  {self._error_text(axis)}"
+            for axis, name in enumerate(names)
+        ]
+        for i, j, correlation in self.correlations[:_SHOWN_CORRELATIONS]:
+            lines.append(f"correlation of {names[i]} and {names[j]}: {correlation:.3f}")
+        return "\n".join(lines)
+
+    def _error_text(self, axis: int) -> str:
+        error = self.standard_errors[axis]
+        if self.on_bound[axis]:
+            return "on a bound"
+        if self.undetermined[axis]:
+            return "not determined by the data"
+        if error == np.inf:
+            return "no error: too few data to estimate their scatter"
+        if np.isnan(self.jac).all():
+            return "no error: the slopes are not known"
+        return "no error: fixed or discrete" if np.isnan(error) else f"+- {error:.2g}"
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    bounds: Any,
+    budget: float | None = None,
+    rng: Any = None,
+    *,
+    absolute_sigma: bool = False,
+    **keywords: Any,
+) -> Fit:
+    """Find the parameters within `bounds` at which the residuals have the least sum of squares.
+
+    Args:
+        fun: Takes a `(D,)` point and returns its `(m,)` residuals, such as `model(x) - data`.
+            With `constraints=k`, the `k` constraint values follow them. NaN counts as a failure.
+        bounds: `(low, high)` pairs, a `(D, 2)` array or `scipy.optimize.Bounds`.
+        budget: Evaluations, met exactly, those for the standard errors included. It is
+            `100 * (D + 1)` if no limit on iterations or time is given.
+        rng: Whatever `numpy.random.default_rng` takes.
+        absolute_sigma: The residuals are divided by the data's true standard deviations, as in
+            `curve_fit`. Otherwise their scatter is estimated from the fit.
+        keywords: Those of `minimize`, apart from `method` and `noisy`. Give `x0` if you can.
+            `target` and `patience` apply to the cost, and `callback` gets a `Fit`.
+
+    Raises:
+        InputError, ObjectiveError: As `minimize` does, with a `Fit` as the `result` so far.
+    """
+    absolute_sigma = checks.flag("absolute_sigma", absolute_sigma)
+    for name in keywords.keys() & _REFUSED.keys():
+        raise InputError(f"least_squares takes no {name}, since {_REFUSED[name]}")
+    if budget is None and keywords.get("max_time") is keywords.get("max_iterations") is None:
+        budget = _BUDGET_PER_VARIABLE * (Box.of(bounds).dimension + 1)
+    settings = Settings.of(
+        fun=fun,
+        bounds=bounds,
+        budget=budget,
+        rng=rng,
+        goal=SumOfSquares(),
+        method="AdaptiveRRO",
+        **keywords,
+    )
+    ended = run(settings, lambda snapshot: fit_result(snapshot, absolute_sigma, has_ended=False))
+    return fit_result(ended, absolute_sigma)
+
+
+def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: bool = True) -> Fit:
+    """The fit so far, for a run whose goal is a sum of squares.
+
+    Where no differences have been taken at the answer, a run that has ended gets the Jacobian of
+    a model. That would take too long for a callback.
+    """
+    result, optimizer, translator = snapshot
+    assert isinstance(optimizer, AdaptiveRavens)
+    context, count = optimizer.context, len(result.x)
+    archive = context.archive
+    residuals = np.full(optimizer.goal.size or 0, np.nan)
+    if archive.best_value < np.inf and len(residuals):
+        best = archive.terms[archive.values.argmin()]
+        residuals = np.where(np.isfinite(best), best, np.nan)
+    fit = Fit(
+        **vars(result) | {"fun": residuals},
+        cost=result.fun,
+        jac=np.full((len(residuals), count), np.nan),
+        covariance=np.full((count, count), np.nan),
+        on_bound=np.zeros(count, dtype=bool),
+        undetermined=np.zeros(count, dtype=bool),
+    )
+    columns = _real_columns(translator)
+    if not (len(columns) and len(residuals) and np.isfinite(residuals).all()):
+        return fit
+    fit.on_bound[columns] = _is_on_bound(context)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        jacobian = jacobians.measured_jacobian(context)
+        if jacobian is None and has_ended:
+            jacobian = jacobians.modelled_jacobian(context)
+        if jacobian is not None:
+            steps = _steps_in_values(snapshot, context, jacobian.steps)[columns]
+            fit.jac[:, columns] = jacobian.changes / steps
+            _fill_covariance(fit, jacobian, columns, steps, absolute_sigma)
+    return fit
+
+
+def _fill_covariance(
+    fit: Fit, jacobian: jacobians.Jacobian, columns: Ints, steps: Floats, absolute_sigma: bool
+) -> None:
+    is_free = ~fit.on_bound[columns]
+    if not is_free.any():
+        return
+    changes = np.nan_to_num(jacobian.changes[:, is_free])
+    covariance, undetermined = uncertainty(changes, jacobian.error, fit.fun, absolute_sigma)
+    columns, steps = columns[is_free], steps[is_free]
+    covariance = np.where(np.isinf(covariance), np.inf, covariance * np.outer(steps, steps))
+    covariance[undetermined] = covariance[:, undetermined] = np.inf
+    fit.covariance[np.ix_(columns, columns)] = covariance
+    fit.undetermined[columns] = undetermined
+
+
+def _real_columns(translator: Translator) -> Ints:
+    """The parameters that the search's real axes stand for, in their order."""
+    space, is_free = translator.space, translator.box.width > 0
+    if space is None:
+        return np.flatnonzero(is_free)
+    return np.flatnonzero(~space.discrete_values)[is_free[~space.discrete]]
+
+
+def _is_on_bound(context: SearchContext) -> Mask:
+    """For each real axis of the search."""
+    scale = LogScale(context, ~context.discrete)
+    distances = abs(scale.steps(context.archive.best_point, context.limits.pairs.T))
+    return np.asarray(distances.min(axis=0) < _ON_BOUND)
+
+
+def _steps_in_values(snapshot: Snapshot, context: SearchContext, steps: Floats) -> Floats:
+    """For each parameter, what a step along its real axis is in the user's terms."""
+    box, centre = snapshot.translator.box, snapshot.optimizer.best_x
+    assert centre is not None
+    is_real = ~context.discrete
+    axes = np.flatnonzero(box.width > 0)[is_real]
+    move = np.zeros(box.dimension)
+    move[axes] = steps * context.units[is_real]
+    ends = box.clip(np.array([centre - move, centre + move]))
+    behind, ahead = snapshot.translator.values(ends)
+    changes = ahead - behind
+    changes[_real_columns(snapshot.translator)] *= move[axes] / (ends[1] - ends[0])[axes]
+    return np.asarray(changes)
