@@ -8,6 +8,7 @@ from ._version import __version__
 from .driving.any_order import AnyOrder
 from .driving.least_squares import Fit, least_squares
 from .driving.minimize import minimize
+from .driving.pareto_front import Front, pareto_front
 from .driving.result import Result
 from .errors import EvaluationFailed, InputError, ObjectiveError, WorkerLost
 from .evaluation.launcher import launcher_free_environment
@@ -21,6 +22,7 @@ __all__ = [
     "AnyOrder",
     "EvaluationFailed",
     "Fit",
+    "Front",
     "InputError",
     "ObjectiveError",
     "Optimizer",
@@ -33,6 +35,7 @@ __all__ = [
     "launcher_free_environment",
     "least_squares",
     "minimize",
+    "pareto_front",
 ]
 
 # A result of `recommend()` that 0.2.0 pickled names its class by this module.

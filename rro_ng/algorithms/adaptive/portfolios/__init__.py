@@ -5,6 +5,7 @@ from rro_ng.spaces.lattice import Lattice
 
 from .constrained import CONSTRAINED
 from .fit import FIT
+from .front import FRONT
 from .integer import INTEGER, is_mostly_integers
 from .model_first import model_first
 from .noisy import NOISY
@@ -17,6 +18,7 @@ PORTFOLIOS: dict[str, Portfolio] = {
     "integer": INTEGER,
     "noisy": NOISY,
     "fit": FIT,
+    "front": FRONT,
 }
 #: The names of the portfolios that take the place of these when evaluations are few.
 MODEL_FIRST = {name: f"{name}, model first" for name in ("plain", "constrained", "integer")}
