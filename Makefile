@@ -3,16 +3,20 @@ BIN := .venv/bin
 OUT ?= results/first
 LOWEST := build/lowest
 TESTS ?= tests
+PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test lint docs test-lowest setup
+.PHONY: run quick test lint docs test-lowest setup
 
 run: setup
 	$(BIN)/mpiexec -n 2 $(BIN)/rro-ng bbob --algorithms AdaptiveRRO,RRO,PHO,UniformSearch \
 		--functions 1-24 --dims 5 --instances 1-2 --budget 500D --out $(OUT)
 	$(BIN)/rro-ng report $(OUT)
 
+quick: setup
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
+
 test: setup
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest $(PARALLEL)
 
 lint: setup
 	$(BIN)/ruff check .

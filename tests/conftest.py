@@ -1,7 +1,10 @@
+import compileall
+import gc
 import signal
 from types import SimpleNamespace
 
 import pytest
+from helpers import ROOT
 from hypothesis import HealthCheck, settings
 
 from rro_ng.adapters.cli import main
@@ -17,8 +20,16 @@ settings.load_profile("seeded")
 
 
 def pytest_configure():
-    """A job in the background starts with Ctrl-C ignored, and would pass that on to the tests'."""
+    # A job in the background starts with Ctrl-C ignored, and would pass that on to the tests' jobs.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Under PYTHONDONTWRITEBYTECODE, each of the tests' many processes would compile our source.
+    for folder in ("rro_ng", "adapters"):
+        compileall.compile_dir(ROOT / folder, quiet=2)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from looking through the imported libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture

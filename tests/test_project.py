@@ -37,6 +37,7 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 def test_the_wheel_has_every_source_and_data_file(tmp_path):
     skip = shutil.ignore_patterns("__pycache__")
     for name in ("rro_ng", "adapters"):
@@ -70,6 +71,7 @@ def test_every_dependency_has_a_floor_to_test_and_a_pin_to_develop_with():
     ] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
 def test_a_pages_examples_run_in_order(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(examples(page)))
@@ -125,6 +127,7 @@ def test_every_algorithm_and_parameter_is_documented():
         ] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda file: file.name
 )

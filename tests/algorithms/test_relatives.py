@@ -54,6 +54,7 @@ def test_a_penguins_coordinate_is_redrawn_if_it_leaves_the_box_or_is_disturbed()
         assert (points != 1).mean() == pytest.approx(share, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("function", "published"), [("sphere", 47_600), ("schwefel_1_2", 204_350)])
 def test_pho_is_within_a_fifth_of_the_published_efficiency(function, published):
     f, costs = get_function(function), []

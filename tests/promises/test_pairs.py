@@ -3,7 +3,6 @@
 import collections
 import itertools
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,7 +37,7 @@ FEATURES = PROBLEM | WORKERS | ENDINGS
 #: A run has at most one feature of each of these groups.
 EXCLUSIVE = [{"constrained", "scipy's constraints"}, set(WORKERS), set(ENDINGS)]
 PAIRS = [
-    pair
+    pytest.param(pair, id=" and ".join(pair), marks=() if "killed" in pair else pytest.mark.slow)
     for pair in itertools.combinations(FEATURES, 2)
     if not any(set(pair) <= group for group in EXCLUSIVE)
 ]
@@ -151,7 +150,7 @@ def check_the_result(run, points, result):
         assert result.success and result.constr_violation == 0
 
 
-@pytest.mark.parametrize("features", PAIRS, ids=" and ".join)
+@pytest.mark.parametrize("features", PAIRS)
 def test_the_result_and_the_log_agree_with_what_was_evaluated(features, tmp_path):
     run = Run(features, tmp_path / "run")
     result = run_to_the_end(run, tmp_path / "killed")
@@ -163,5 +162,5 @@ def test_the_result_and_the_log_agree_with_what_was_evaluated(features, tmp_path
     plans_by_the_budget = {"adaptive", "extended"} <= set(features)
     kept = [name for name in features if name in PROBLEM or name == "fill_idle"]
     if len(kept) < 2 and "asynchronous" not in features and not plans_by_the_budget:
-        plain = Run(kept, Path(tmp_path / "plain"))
+        plain = Run(kept, tmp_path / "plain")
         assert fingerprint(result) == fingerprint(plain())

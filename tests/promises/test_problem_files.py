@@ -26,6 +26,7 @@ def kept(folder):
     return {path.name for path in Path(folder, "evaluations").glob("[0-9]*")}
 
 
+@pytest.mark.slow
 def test_the_seed_is_zero_by_default_and_the_flag_replaces_the_files_even_with_zero(cli):
     def points(keys, flags=""):
         write_problem(f'budget = 4\nalgorithm = "UniformSearch"\n{keys}')
@@ -283,6 +284,7 @@ def write_mixture(features):
     return sign
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["killed", "extended", "extended and killed"])
 @pytest.mark.parametrize("features", MIXTURES, ids=lambda features: " ".join(features) or "plain")
 def test_a_resumed_runs_answer_is_the_best_of_its_log(features, ending, cli, monkeypatch):

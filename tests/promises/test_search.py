@@ -39,6 +39,7 @@ def test_a_small_problem_repeats_points_only_once_all_are_tried():
     assert len({tuple(x) for x in fun.points[:12]}) == 12 and result.nfev == len(fun) == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_the_answer_keeps_about_two_deviations_inside_a_noisy_constraint_in_any_unit(unit):
     deviation, margins = 0.05, []

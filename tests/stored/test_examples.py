@@ -116,6 +116,7 @@ def test_a_dump_opens_whole_and_goes_on(file, fact):
     assert optimizer.recommend().loss < fact["fun"] and not optimizer.num_tell_not_asked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "fact"), stored(".sharded"))
 def test_a_sharded_checkpoint_opens_whole(file, fact, tmp_path):
     shutil.copy(file, tmp_path)
@@ -123,6 +124,7 @@ def test_a_sharded_checkpoint_opens_whole(file, fact, tmp_path):
     assert [opened[name] for name in ("x", "nfev")] == [fact["x"], fact["nfev"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_a_campaign_and_a_run_go_on(folder, cli, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)

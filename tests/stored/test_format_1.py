@@ -36,6 +36,7 @@ def test_early_checkpoints_open_and_go_on(name, files):
         assert resumed.fun == pytest.approx(after, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sharded_checkpoint(files):
     code = """
         from rro_ng.adapters.mpi import minimize_sharded

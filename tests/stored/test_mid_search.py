@@ -119,6 +119,7 @@ def test_a_checkpoints_pending_points_are_evaluated_first(name, tmp_path):
     assert seen == fact["pending"] != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CHECKPOINTS if name in GOALS])
 def test_a_checkpoint_goes_on_well(name, tmp_path):
     fact = FACTS[name]
@@ -148,11 +149,13 @@ def test_a_dump_keeps_its_record_and_counts_and_takes_its_pending_results(name):
     assert loss(optimizer.recommend()) == pytest.approx(loss(pending[-1]), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in DUMPS if name in GOALS])
 def test_a_dump_goes_on_well(name):
     assert min(finish(name, GOALS[name])) < GOALS[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in DUMPS if name not in GOALS])
 def test_a_published_algorithms_dump_keeps_its_trajectory(name):
     fact, values = FACTS[name], finish(name)
@@ -170,6 +173,7 @@ def test_a_campaign_opens_with_nothing_to_do_or_change(cli, tmp_path):
     assert tree(folder / "data") == tree(STORED / "campaign/data")
 
 
+@pytest.mark.slow
 def test_a_campaign_is_added_to_and_says_that_versions_are_mixed(cli, tmp_path):
     folder = shutil.copytree(STORED / "campaign", tmp_path / "campaign")
     done = cli(CAMPAIGN, "AntLifeCycle,AdaptiveRRO,informed=RRO,PHO --instances 1-2")

@@ -75,6 +75,7 @@ def test_a_checkpoint_goes_on_to_the_minimum(name, folder):
     assert result.history.tolist()[: len(stored["history"]) - 1] == stored["history"][:-1]
 
 
+@pytest.mark.slow
 def test_a_pickled_sampler_goes_on_better_than_a_fresh_search_from_its_best_trial(folder):
     stored, journal = fact(folder, "study"), folder / "study.journal"
     journal.write_bytes(gzip.decompress((folder / "study.journal.gz").read_bytes()))
@@ -96,6 +97,7 @@ def rows_of(log):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_killed_programs_run_opens_with_the_rows_that_its_checkpoint_lacks(folder, cli):
     rows = rows_of(folder / "program/run/log.csv")
     best = max(

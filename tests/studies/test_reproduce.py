@@ -5,6 +5,8 @@ import csv
 import pytest
 from helpers import CLI, mpiexec, run, tree
 
+pytestmark = pytest.mark.slow
+
 
 def rows(file):
     with file.open() as lines:
@@ -21,7 +23,10 @@ def rows(file):
     ],
 )
 def test_quick_writes_tables_plots_and_a_page(paper, table, count, plots, cli, tmp_path):
-    assert f"{paper}.md" in cli("reproduce", paper, "--quick --out r").out
+    assert (
+        f"{paper}.md"
+        in cli("reproduce", paper, "--quick --runs 2 --max-evaluations 600 --out r").out
+    )
     assert len(rows(tmp_path / f"r/{paper}-{table}.csv")) == count
     assert (
         len(list(tmp_path.glob("r/*.png")))

@@ -19,6 +19,7 @@ from rro_ng.storage.folders import Folder
 SMALL = "bbob --functions 1,4 --dims 2,3 --instances 1-2 --budget 40D -q"
 
 
+@pytest.mark.slow
 def test_iohinspector_finds_the_runs_own_counts_and_values(cli, tmp_path):
     cli(SMALL, "--algorithms RRO,AdaptiveRRO,big=PHO(population=7) --runs 2 --seed 5 --out c")
     manager = iohinspector.DataManager()
@@ -53,15 +54,17 @@ def test_iohinspector_finds_the_runs_own_counts_and_values(cli, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "flags"),
     [(2, ""), (3, "--split batches"), (0, "--workers 2"), (0, "--workers 2 --split batches")],
 )
 def test_every_way_of_splitting_writes_the_same_bytes(ranks, flags, cli, tmp_path):
-    plan = "bbob --algorithms RRO,AdaptiveRRO --dims 2 --instances 3 --budget 70 -q"
-    cli(plan, "--out one")
+    plan = "bbob --algorithms RRO,AdaptiveRRO --functions 1,7,21 --dims 2 --instances 3 --budget 70"
+    cli(plan, "-q --out one")
     done = run(
-        [*(mpiexec(ranks) if ranks else []), *CLI, *f"{plan} {flags} --out many".split()], tmp_path
+        [*(mpiexec(ranks) if ranks else []), *CLI, *f"{plan} {flags} -q --out many".split()],
+        tmp_path,
     )
     assert tree(tmp_path / "many/data") == tree(tmp_path / "one/data")
     assert done.stdout.count("Ranking") == 1
@@ -94,6 +97,7 @@ def test_nevergrads_optimisers_are_seeded(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_after_a_kill_only_the_missing_runs_are_done(number, cli, tmp_path):
     plan, journal = (
@@ -147,6 +151,7 @@ def test_conflicting_settings_are_refused(flags, cause, cli, tmp_path):
     assert cause in cli(SMALL, flags, "--out c", status=2).err and tree(tmp_path / "c") == before
 
 
+@pytest.mark.slow
 def test_a_second_campaign_at_the_same_time_is_refused(tmp_path):
     with Folder(tmp_path / "c").locked("campaign"):
         assert (

@@ -160,6 +160,7 @@ def test_sites_in_one_place_do_not_pin_the_colony_there():
     assert rro_ng.minimize(bowl, [(-5, 5)] * 2, "AntLifeCycle", 3000, 0, True, x0=x0).fun < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [10, 30])
 def test_the_search_keeps_moving_and_leaves_random_search_behind(dimension):
     sphere = get_function("sphere", dimension).shifted_at_random(0)

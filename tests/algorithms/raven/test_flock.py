@@ -180,6 +180,7 @@ def halsema_algorithm_2(rng, count, days, stop):
     return np.mean(best_f), min(best_f), calls
 
 
+@pytest.mark.slow
 def test_the_machine_agrees_with_a_loop_transcription_in_distribution():
     def machine(seed, **changes):
         settings = {"population": 5, "steps": 3, "perceptions": 2, "follower_share": 0.4}

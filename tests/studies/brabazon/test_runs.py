@@ -41,6 +41,7 @@ def test_the_iterations_are_table_5s_and_the_options_the_readings(monkeypatch):
     assert (method, iterations * options["population"]) == ("UniformSearch", 60_000 * 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "algorithm", "count", "factor"),
     [("rs", "RS", 12, 1.1), ("tables", "RRO0", 8, 2), ("tables", "RRO12", 8, 2)],

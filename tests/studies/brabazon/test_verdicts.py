@@ -32,6 +32,7 @@ def page(page_of):
     return page_of(brabazon, results)
 
 
+@pytest.mark.slow
 def test_a_row_of_table_6(page):
     def p(one, other):
         return stats.ttest_ind(one * SCATTER, other * SCATTER, equal_var=False).pvalue
