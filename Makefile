@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= results/first
 LOWEST := build/lowest
+LOWEST_INSTALLED := $(LOWEST)/installed-$(notdir $(PYTHON))
 TESTS ?= tests
 PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 
@@ -29,13 +30,17 @@ docs: setup
 
 # The tests on the lowest version that pyproject.toml allows of each dependency. Not all of those
 # have wheels for a recent Python, so use PYTHON=python3.10. TESTS chooses some of the tests.
-test-lowest:
+test-lowest: $(LOWEST_INSTALLED)
+	$(LOWEST)/bin/pytest $(PARALLEL) $(TESTS)
+
+$(LOWEST_INSTALLED): pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python -m pip install -q --disable-pip-version-check tomli
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install -q --disable-pip-version-check -r $(LOWEST)/pins.txt -e . \
-		build hypothesis iohinspector ipykernel nbclient 'polars<2' pytest pytest-timeout 'setuptools>=77'
-	$(LOWEST)/bin/pytest -q $(TESTS)
+		build hypothesis iohinspector ipykernel nbclient 'polars<2' pytest pytest-timeout \
+		pytest-xdist 'setuptools>=77'
+	touch $@
 
 setup: .venv/installed
 
