@@ -121,10 +121,8 @@ class Sample(Stateful):
 
     Attributes:
         error: The standard error of the value, if that is a mean of noisy results.
-        noise: The standard deviation of one such result.
     """
 
     point: Floats
     value: float
     error: float = 0.0
-    noise: float = 0.0

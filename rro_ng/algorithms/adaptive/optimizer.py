@@ -28,8 +28,6 @@ _HORIZON_PER_VARIABLE = 500
 _MEMORY = 1000
 #: With many workers a batch is filled in this many parts, so that each solver gets its share.
 _BATCH_PARTS = 8
-#: Under noise, a model of all results overrules an estimate that is this many deviations above it.
-_BEYOND_LUCK = 4
 
 
 class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
@@ -174,11 +172,10 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
             self._take(self._outside(evaluated), evaluated, *self._rows(values))
 
     def _estimate(self) -> Recommendation | None:
-        """The noisy solver's estimate. Early on, a model of all results may know a better point."""
+        """The noisy solver's estimate, or until it has one, that of a model of all results."""
         own = self.context.estimate
-        modelled = super()._estimate() if own is None or own.noise else None
-        if own is None or (modelled and modelled.fun < own.value - _BEYOND_LUCK * own.noise):
-            return modelled
+        if own is None:
+            return super()._estimate()
         return Recommendation(self._box.clip(own.point * self.context.units), own.value, 0.0)
 
     def _plan_for(self, workers: int, *, is_asynchronous: bool) -> None:

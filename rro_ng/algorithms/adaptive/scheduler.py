@@ -108,6 +108,8 @@ class Scheduler(Stateful):
                 solver.advance(self.context)
             if solver.done:
                 del self.running[name]
+                if solver.was_promising is not None:
+                    self.shares.adapt(name, was_promising=solver.was_promising)
                 self._follow_up(name, solver.value, solver.status)
 
     def add(self, row: Row, run: SolverRun) -> None:
@@ -158,10 +160,11 @@ class Scheduler(Stateful):
         return [run.slot for run in self.running.values() if not run.solver.is_slow]
 
     def _urgency(self, name: str) -> float:
-        """Lower goes first."""
+        """Lower goes first: the queue, then the longest head start, and then the least usage."""
         run = self.running.get(name)
-        goes_first = name in self.queue if run is None else run.head_start > 0
-        return -math.inf if goes_first else self.shares.usage[name]
+        if run is None:
+            return -math.inf if name in self.queue else self.shares.usage[name]
+        return -run.head_start if run.head_start > 0 else self.shares.usage[name]
 
     def _start(self, name: str, rng: np.random.Generator, others: list[str]) -> SolverRun | None:
         """A new solver for a row, or None if that has to stay in the queue."""

@@ -11,9 +11,6 @@ from rro_ng.state import Stateful
 from .portfolios.table import OUTSIDE
 from .solvers.base import Solver, Tags
 
-#: A solver stops waiting once its points have been pending this many times as long as is usual.
-_PATIENCE = 2.0
-
 
 @dataclass(eq=False)
 class Proposal(Stateful):
@@ -67,7 +64,7 @@ class SolverRun(Stateful):
         """Whether even its latest point has been pending for too long."""
         if not (self.solver.pending or self.is_waiting):
             return False
-        return now - self.last_sent_at >= _PATIENCE * (self.lag.mean + 1)
+        return now - self.last_sent_at >= self.solver.patience * (self.lag.mean + 1)
 
     def give_up(self) -> None:
         self.is_waiting = False

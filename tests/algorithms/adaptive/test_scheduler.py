@@ -144,3 +144,17 @@ def test_the_design_is_waited_for_while_many_other_results_overtake_it():
         search.tell(ticket, separable(point))
         search.ask()
     assert "axis search" in search.optimizer._scheduler.running
+
+
+def test_multistart_gets_more_among_a_few_smooth_basins_than_on_ripples():
+    rng = np.random.default_rng(0)
+    places, depths = rng.uniform(-4, 4, (30, 4)), rng.uniform(0.9, 1, 30)
+
+    def basins(x):
+        return -(depths / (1 + ((x - places) ** 2).sum(axis=1))).max()
+
+    def ripples(x):
+        return np.sum((x - 1) ** 2) + np.sin(20 * np.cumsum(x)).sum()
+
+    smooth, rough = (spent(fun, [(-5, 5)] * 4, 4000)["multistart"] for fun in (basins, ripples))
+    assert smooth > 3 * rough

@@ -4,6 +4,7 @@ Its descents are SQP, which moves integers too. Its strategies end once they hav
 integers, and the end of the budget goes to the reals that they leave unfinished.
 """
 
+import math
 from functools import partial
 
 from rro_ng.spaces.lattice import Lattice
@@ -36,7 +37,7 @@ def _has_small_budget(context: SearchContext) -> bool:
 
 
 def _rest_of_the_budget(context: SearchContext) -> float:
-    return context.left
+    return math.inf
 
 
 _row = plain.PLAIN.row

@@ -12,7 +12,7 @@ from rro_ng.spaces.subspace import Subspace
 from ..context import SearchContext, default_population
 from ..solvers.cma.strategy import EvolutionStrategy
 from ..solvers.differential.population import LEAST_POPULATION, DifferentialEvolution
-from ..solvers.quasi_newton.descent import QuasiNewton
+from ..solvers.quasi_newton.descent import Multistart, QuasiNewton
 
 #: The first deviation of a strategy that covers a window, as a share of its width.
 _WIDE_DEVIATION = 0.25
@@ -61,6 +61,7 @@ def descent(
     start: Floats,
     value: float = math.inf,
     scales: Floats | None = None,
+    kind: type[QuasiNewton] = QuasiNewton,
     **settings: Any,
 ) -> QuasiNewton:
     """A descent on the real coordinates, or on as many as the budget can pay two gradients for."""
@@ -70,7 +71,7 @@ def descent(
         axes = np.sort(rng.permutation(axes)[:affordable])
     scales = context.scales if scales is None else scales
     subspace = Subspace(context.limits, start, axes=axes, scales=scales)
-    return QuasiNewton(context.limits, subspace, value, context.precision.copy(), **settings)
+    return kind(context.limits, subspace, value, context.precision.copy(), **settings)
 
 
 def descent_from_incumbent(context: SearchContext, rng: Generator) -> QuasiNewton:
@@ -86,7 +87,8 @@ def descent_from_start(context: SearchContext, rng: Generator) -> QuasiNewton:
 
 def descent_from_anywhere(context: SearchContext, rng: Generator) -> QuasiNewton:
     sizes = global_sizes(context, rng)
-    return descent(context, rng, context.window(sizes).uniform(rng, 1)[0], scales=sizes)
+    start = context.window(sizes).uniform(rng, 1)[0]
+    return descent(context, rng, start, scales=sizes, kind=Multistart)
 
 
 def basin_hop(context: SearchContext, rng: Generator) -> QuasiNewton:

@@ -1,7 +1,7 @@
 """The interface of a solver, and a base for those that wait for whole rounds of results."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,13 @@ class Feedback(NamedTuple):
     values: Floats
     outputs: Floats
 
+    @property
+    def feasible_values(self) -> Floats:
+        """The values of a goal with one term, with `inf` where a constraint is broken."""
+        if self.outputs.shape[1] == 1:
+            return self.values
+        return np.where((self.outputs[:, 1:] > 0).any(axis=1), np.inf, self.values)
+
 
 class Solver(Stateful, ABC):
     """One run of one method. It hands out points, and takes their results in any order.
@@ -47,8 +54,12 @@ class Solver(Stateful, ABC):
         round: Goes up whenever it moves on, so that late results can be told from fresh ones.
         pending: How many of its points it is waiting for.
         is_slow: Whether it gains so slowly that other solvers should not wait for its end.
+        was_promising: At its end, whether more solvers like it would pay. None if it cannot tell.
         done, status: Whether it has ended, and why.
     """
+
+    #: It is told to `give_up` once its points have been pending this many times as long as usual.
+    patience: ClassVar[float] = 2.0
 
     def __init__(self, limits: Box, point: Floats, value: float = np.inf) -> None:
         self.limits = limits
@@ -58,6 +69,7 @@ class Solver(Stateful, ABC):
         self.evaluations = 0
         self.pending = 0
         self.is_slow = False
+        self.was_promising: bool | None = None
         self.done = False
         self.status: Status = "stalled"
         self._unsent, self._unsent_tags = self._nothing()

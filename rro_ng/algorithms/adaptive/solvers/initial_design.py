@@ -48,6 +48,9 @@ class InitialDesign(RoundBased):
             no descent from the start unless the box is vast.
     """
 
+    # Its tests need every result, and are made only once.
+    patience = 8.0
+
     def __init__(
         self, context: SearchContext, rng: np.random.Generator, *, before_model: bool = False
     ) -> None:

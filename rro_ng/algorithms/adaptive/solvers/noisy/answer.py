@@ -66,4 +66,4 @@ class Answer(Stateful):
             return earlier
         if earlier and earlier.value < self.value - _SIGNIFICANT * min(self.error, earlier.error):
             return earlier
-        return Sample(self.point, self.value, self.error, math.sqrt(self.noise[0]))
+        return Sample(self.point, self.value, self.error)

@@ -118,15 +118,15 @@ class NoisyStrategy(LagrangianStrategy):
         weight = _AVERAGED_PARTS / (_AVERAGED_PARTS + self.noisy_generations)
         self._average += weight * (self.mean - self._average)
         self._choose_candidate(context, weight)
-        if not self.answer.is_young or self._earlier or context.constraints:
-            context.estimate = self.answer.or_better(self._earlier)
         recent = self._recent(context, 2 * count)[1][:, 0]
         is_flat = len(recent) == 2 * count and np.ptp(recent) <= 100 * EPS * abs(recent[0])
         has_settled = self.noisy_evaluations > self._patience and context.left >= self.evaluations
         self.is_slow = False
         self.done = is_flat or is_degenerate(self.mean, self.spread)
         self.done |= has_settled and context.params.restarts
-        if self.done:
+        # Early on, a model of all results knows more, but it ignores the noise of constraints.
+        knows_most = not self.answer.is_young and 2 * self.evaluations > context.archive.results
+        if knows_most or self.done or self._earlier or context.constraints:
             context.estimate = self.answer.or_better(self._earlier)
 
     def _has_ended(self, context: SearchContext, ranked: Floats) -> bool:

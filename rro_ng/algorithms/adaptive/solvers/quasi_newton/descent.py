@@ -55,6 +55,12 @@ _MOST_STEPS_FOR_AN_AXIS = 10
 _MOST_RECOVERIES = 6
 #: A descent ends once this many steps in a row have met a region with no values.
 _MOST_BLOCKS = 3
+#: A descent has levelled out once its gradient has fallen to this share of the first.
+_LEVEL_GRADIENT = 0.3
+#: A descent is quick if it takes at most this many steps, and one more for each axis.
+_QUICK_STEPS = 20
+#: A descent has come near the incumbent if it has left at most this share of the way down.
+_NEAR_SHARE = 0.25
 
 
 class QuasiNewton(Solver):
@@ -91,7 +97,8 @@ class QuasiNewton(Solver):
         self._curvature: Curvature = curvature_for(n)
         self._unit = 0.0
         self._gradient: Floats = np.zeros(n)
-        self._first_steepness = 0.0
+        self._first_value = value
+        self._first_steepness = self._steepness = 0.0
         self._step: Floats = np.zeros(n)  # the last one, until the curvature has learnt from it
         self._step_length = step_length or _FIRST_STEP * math.sqrt(n)
         self._steps_taken = 0
@@ -204,7 +211,9 @@ class QuasiNewton(Solver):
         step = self._newton_step(stencil.origin)
         slope = float(step @ self._gradient)
         steepness = float(np.linalg.norm(self._gradient[step != 0]))
-        self._first_steepness = self._first_steepness or steepness
+        self._steepness = steepness
+        if not self._first_steepness:
+            self._first_steepness, self._first_value = steepness, stencil.value
         is_flat = steepness <= _CONVERGED_GRADIENT * self._first_steepness
         has_converged = is_flat or -slope < self._noise(stencil.value) / self._unit
         self.status = "converged" if has_converged else "stalled"
@@ -320,3 +329,17 @@ class QuasiNewton(Solver):
     def _enter(self, phase: Stage) -> None:
         self._phase = phase
         self._next_round()
+
+
+class Multistart(QuasiNewton):
+    """A descent from a random point. More of them pay where there are a few smooth basins."""
+
+    def advance(self, context: SearchContext) -> None:
+        super().advance(context)
+        if self.done:
+            best = context.archive.best_value
+            has_levelled_out = self._steepness < _LEVEL_GRADIENT * self._first_steepness
+            is_quick = self._steps_taken <= _QUICK_STEPS + len(self._step)
+            left = half_difference(self.value, best)
+            is_near = left < _NEAR_SHARE * half_difference(self._first_value, best)
+            self.was_promising = has_levelled_out and is_quick and is_near

@@ -37,6 +37,10 @@ _LANDING_MARGIN = 0.02
 _MARGIN_GROWTH = 4
 #: Points that did not come back in time are asked for again this often.
 _MOST_REMINDERS = 2
+#: A point that failed is tried once more, at this share of its distance from the origin.
+_RETRY_LENGTH = 0.999
+#: A start that failed is tried once more, this many scales away.
+_START_SHIFT = 1e-6
 
 
 class SequentialQuadratic(RoundBased):
@@ -88,6 +92,7 @@ class SequentialQuadratic(RoundBased):
         self._results: Floats = np.full((len(points), len(self._outputs)), np.nan)
         self._missing: Ints = np.arange(len(points))
         self._reminders = 0
+        self._has_retried = False
 
     def _design(self, rng: np.random.Generator) -> Floats:
         return self._wanted[self._missing]
@@ -101,6 +106,10 @@ class SequentialQuadratic(RoundBased):
         self._missing = self._missing[lost]
         if len(self._missing) and self._reminders < _MOST_REMINDERS:
             self._reminders += 1
+            return
+        failed = np.isnan(self._results[:, 1:]).all(axis=1) & np.isposinf(self._results[:, 0])
+        if failed.any() and not self._has_retried:
+            self._retry(np.flatnonzero(failed))
             return
         self._read(context)
         points = self._subspace.local(self._wanted)
@@ -118,6 +127,14 @@ class SequentialQuadratic(RoundBased):
                 self._send_probes()
             else:
                 self._land()
+
+    def _retry(self, rows: Ints) -> None:
+        """One failure may be the machine's. The archive knows those points, so these are new."""
+        moves = self._subspace.local(self._wanted[rows]) - self._origin
+        if self._phase == "start":
+            moves += _START_SHIFT * self._subspace.box.inward(self._origin)
+        self._wanted[rows] = self._subspace.whole(self._origin + _RETRY_LENGTH * moves)
+        self._missing, self._has_retried = rows, True
 
     def _read(self, context: SearchContext) -> None:
         archive = context.archive
