@@ -11,7 +11,7 @@ from rro_ng.errors import InputError
 
 # The ranking is one double for each point, the same at any time, so that an algorithm may compare
 # it with those that it remembers. These limits leave room to add and square such numbers.
-_HIGHEST_FEASIBLE = 1e50
+HIGHEST_FEASIBLE = 1e50
 _PER_VIOLATION = 1e100
 _VIOLATION_RANGE = (1e-49, 1e49)
 
@@ -29,7 +29,7 @@ def feasible_first(values: Floats, violation: Floats) -> Floats:
 
     Last, at `inf`, come those with a NaN constraint, and feasible ones with no value.
     """
-    feasible = np.where(values < np.inf, np.minimum(values, _HIGHEST_FEASIBLE), np.inf)
+    feasible = np.where(values < np.inf, np.minimum(values, HIGHEST_FEASIBLE), np.inf)
     infeasible = _PER_VIOLATION * np.clip(violation, *_VIOLATION_RANGE)
     infeasible = np.where(violation < np.inf, infeasible, np.inf)
     return np.where(violation > 0, infeasible, feasible)

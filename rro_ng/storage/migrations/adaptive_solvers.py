@@ -12,6 +12,7 @@ from rro_ng.algorithms.adaptive.solvers.cma.stagnation import Pace
 from rro_ng.algorithms.adaptive.solvers.cma.strategy import EvolutionStrategy, RefiningStrategy
 from rro_ng.algorithms.adaptive.solvers.cma.surrogate import Surrogate
 from rro_ng.algorithms.adaptive.solvers.differential.population import DifferentialEvolution
+from rro_ng.algorithms.adaptive.solvers.noisy.noise_share import NoiseShare
 from rro_ng.algorithms.adaptive.solvers.noisy.strategy import NoisyStrategy
 from rro_ng.algorithms.adaptive.solvers.quasi_newton.descent import QuasiNewton
 from rro_ng.algorithms.adaptive.solvers.sqp.descent import SequentialQuadratic
@@ -65,6 +66,7 @@ def _strategy(kind: str, old: Fields, context: SearchContext) -> EvolutionStrate
     fresh: EvolutionStrategy
     if kind == "NoisyStrategy":
         fresh = NoisyStrategy(context, mean, np.ones(n), population=population, patience=400 * n)
+        old = old | {"_noise": NoiseShare(old["_noise_share"])}
         context.estimate = old["answer"].or_better(context.estimate)
     elif kind == "LagrangianStrategy":
         fresh = LagrangianStrategy(context, mean, np.ones(n), population=population)

@@ -51,6 +51,8 @@ _polish = partial(
 
 ROWS = [
     PLAIN.row("initial design"),
+    PLAIN.row("scale search"),
+    PLAIN.row("descent from start"),
     _polish("polish", after=_after_other_solver),
     _polish("second polish", after=_after_stall),
     PLAIN.row("refining strategy")._replace(

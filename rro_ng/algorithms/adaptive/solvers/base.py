@@ -34,13 +34,6 @@ class Feedback(NamedTuple):
     values: Floats
     outputs: Floats
 
-    @property
-    def feasible_values(self) -> Floats:
-        """The values of a goal with one term, with `inf` where a constraint is broken."""
-        if self.outputs.shape[1] == 1:
-            return self.values
-        return np.where((self.outputs[:, 1:] > 0).any(axis=1), np.inf, self.values)
-
 
 class Solver(Stateful, ABC):
     """One run of one method. It hands out points, and takes their results in any order.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rro_ng.arrays import Floats, Mask, half_difference
+from rro_ng.spaces.feasibility import HIGHEST_FEASIBLE
 
 from ..context import Sample, SearchContext
 from .base import RoundBased
@@ -77,6 +78,10 @@ class InitialDesign(RoundBased):
         far = slice(self._starts - 1, self._starts - 1 + DESIGN_POINTS)
         context.is_separable = context.dimension == 1 or looks_separable(values[far])
         best = values[: self._starts].argmin()
+        if context.constraints and not self._before_model and len(context.starts):
+            is_feasible = values[best] <= HIGHEST_FEASIBLE
+            if is_feasible and values[best] <= values.min():
+                context.good_start = Sample(points[best].copy(), float(values[best]))
         if not (self._tests_start and np.isfinite(values[best])):
             return
         came = far.start + np.flatnonzero(~lost[far])

@@ -9,6 +9,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask, half_difference
 from rro_ng.models.bfgs import DENSE_UP_TO
+from rro_ng.spaces.feasibility import HIGHEST_FEASIBLE
 
 from ..context import SearchContext
 from .base import RoundBased
@@ -68,6 +69,9 @@ class ScaleSearch(RoundBased):
         return np.asarray(origin + np.vstack([offsets, others]))
 
     def _learn(self, context: SearchContext, points: Floats, values: Floats, lost: Mask) -> None:
+        if context.constraints and values.max() > HIGHEST_FEASIBLE:
+            self.done = True  # So near a constraint, the objective alone sets no scale.
+            return
         near, other = half_difference(values, self._origin_value).reshape(2, -1)
         is_one_sided = self._is_one_sided[self._open]
         bends = np.abs(np.where(is_one_sided, other - 2 * near, near + other))

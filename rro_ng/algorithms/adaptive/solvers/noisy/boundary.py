@@ -20,25 +20,42 @@ _PULL = 2.0
 _CROSSING = 0.02
 #: An active constraint's multiplier is at least this many times its standard error.
 _SIGNIFICANT = 3
+#: An output counts as a plane if its variance about one is below this many times its noise.
+_LITTLE_MORE = 4
 
 
 class Boundary:
     """Linear constraints through a point that was repeated, with slopes from a regression."""
 
     def __init__(
-        self, point: Floats, outputs: Floats, *, points: Floats, results: Floats, units: Floats
+        self,
+        point: Floats,
+        outputs: Floats,
+        noise: Floats,
+        *,
+        points: Floats,
+        results: Floats,
+        units: Floats,
     ) -> None:
-        """`results` are the `(n, 1 + k)` outputs at recent `points`, which vary by `units`."""
-        self._point, self._outputs, self._units = point, outputs, units
+        """`results` are the `(n, 1 + k)` outputs at recent `points`, which vary by `units`.
+
+        `outputs` are the means of the repeats, and `noise` has the `(1 + k,)` variances of one.
+        """
+        self._point, self._units = point, units
         self._offsets = np.nan_to_num((points - point) / units)
         terms = np.column_stack([self._offsets, np.ones(len(points))])
         coefficients = np.linalg.lstsq(terms, results, rcond=None)[0]
         self._jacobian = coefficients[:-1].T
-        self._misfit = float(np.std(results[:, 0] - terms @ coefficients[:, 0]))
+        misfits = np.var(results - terms @ coefficients, axis=0)
+        self._misfit = float(np.sqrt(misfits[0]))
+        # Where the plane leaves little but noise, its many points know more than a few repeats.
+        is_plane = misfits < _LITTLE_MORE * noise
+        self._outputs = np.where(is_plane, coefficients[-1], outputs)
+        self._deviations = np.sqrt(np.where(is_plane, misfits, noise))
         self._is_crossed = (results[:, 1:] > 0).mean(axis=0) > _CROSSING
 
-    def nearest(self, goal: Floats, *, seeks_boundary: bool, noise: Floats, limits: Box) -> Floats:
-        """A point near `goal` that should be feasible. `noise` holds `(1 + k,)` variances."""
+    def nearest(self, goal: Floats, *, seeks_boundary: bool, limits: Box) -> Floats:
+        """A point near `goal` that should be feasible."""
         gradient = (self._point - goal) / self._units
         if seeks_boundary:
             gradient -= _PULL * self._active_normals().sum(axis=0)
@@ -49,7 +66,7 @@ class Boundary:
             hessian=np.eye(len(goal)),
         )
         constraints = self._outputs[1:]
-        margin = _NOISE_MARGIN * np.sqrt(noise[1:]) + _VIOLATION_MARGIN * constraints.clip(min=0)
+        margin = _NOISE_MARGIN * self._deviations[1:] + _VIOLATION_MARGIN * constraints.clip(min=0)
         low, high = (limits.pairs.T - self._point) / self._units
         spacing = np.zeros(len(goal))
         step = model.step(

@@ -19,6 +19,7 @@ from ..cma.lagrangian import LagrangianStrategy
 from ..cma.stagnation import is_degenerate
 from .answer import Answer
 from .boundary import Boundary
+from .noise_share import NoiseShare, spread_of
 
 #: The tag of a repeat, beside those of the plain strategy.
 _REPEATED = -1
@@ -30,10 +31,6 @@ _FIRST_SIGNAL = 2.5
 _LAST_SIGNAL = 0.3
 #: The growth of sigma in a generation with less signal than that.
 _WIDENING = 1.05
-#: The weight of the latest generation in the noise's share of the variance.
-_SHARE_RATE = 0.2
-#: One generation counts as showing no larger a share than this.
-_LARGEST_SHARE = 4.0
 #: A generation that noise does not rule leaves this share of the count of those that it did.
 _FORGETTING = 0.7
 #: The population grows by this share of the first for each generation that noise rules.
@@ -66,8 +63,6 @@ _SHAPE_PART = 0.2
 _LONGEST_STEP = 1.5
 #: The logarithm of a curvature counts as no further than this from their mean.
 _MOST_ANISOTROPY = 4
-#: The quartiles of a normal distribution are this many deviations apart.
-_QUARTILES_APART = 1.35
 #: After this many corrections of an infeasible answer, it starts again from the average.
 _MOST_CORRECTIONS = 8
 
@@ -97,7 +92,7 @@ class NoisyStrategy(LagrangianStrategy):
         self._earlier = context.estimate
         self._patience = patience
         self._first_population = self.population
-        self._noise_share = 0.0  # of the variance of a generation's merits
+        self._noise = NoiseShare()
         self._average = self.mean.copy()
         self._candidate = context.snap(mean[None].copy())[0]  # the point to repeat
         self._corrections = 0
@@ -165,25 +160,22 @@ class NoisyStrategy(LagrangianStrategy):
         known = merits[np.isfinite(merits)]
         if len(known) < len(merits) / 2 or not is_finite.any():
             return merits
-        level, spread = float(np.median(known)), _spread(known)
+        level, spread = float(np.median(known)), spread_of(known)
         if not 0 < spread < np.inf:
             return merits
-        self._measure_noise(spread=spread, value_spread=_spread(outputs[is_finite, 0]) or spread)
+        # The values count beside the merits, since penalties keep the spread of those up.
+        samples = np.column_stack([merits, outputs[:, 0]])[is_finite]
+        for rows in self._groups_of_repeats():
+            if len(rows) > 1:
+                repeats = self._repeats[rows]
+                both = np.column_stack([self._lagrangian.merits(repeats), repeats[:, 0]])
+                self._noise.observe(both, samples)
         model = self._fit(context, level=level, spread=spread)
         if model is None:
             return merits
         self._note_suggestions(model)
         expected = level + spread * model.predict(self._whiten(context.snap(self._points)))
         return np.asarray(np.fmin(merits + _RANKING_PART * (expected - merits), np.inf))
-
-    def _measure_noise(self, *, spread: float, value_spread: float) -> None:
-        """Against the values' spread too, since penalties keep that of the merits up."""
-        for rows in self._groups_of_repeats():
-            if len(rows) > 1:
-                repeats = self._repeats[rows]
-                scaled = [self._lagrangian.merits(repeats) / spread, repeats[:, 0] / value_spread]
-                share = np.fmin(np.var(scaled, axis=1, ddof=1).max(), _LARGEST_SHARE)
-                self._noise_share += _SHARE_RATE * (float(share) - self._noise_share)
 
     def _fit(self, context: SearchContext, *, level: float, spread: float) -> Quadratic | None:
         """A model of the recent merits in units of `spread`, if it can be trusted.
@@ -202,7 +194,7 @@ class NoisyStrategy(LagrangianStrategy):
         except np.linalg.LinAlgError:
             return None
         total = (weights * (merits - np.average(merits, weights=weights**2))).var()
-        share = self._noise_share
+        share = self._noise.value
         leaves_noise = share > _LARGE_SHARE and model.variance < _LITTLE_MORE * share
         return model if model.variance < (1 - _EXPLAINED) * total or leaves_noise else None
 
@@ -233,7 +225,7 @@ class NoisyStrategy(LagrangianStrategy):
         """Keep the samples wide enough to see through the noise, and take more of them."""
         progress = self.evaluations / (self.evaluations + context.left)
         signal = _FIRST_SIGNAL + progress * (_LAST_SIGNAL - _FIRST_SIGNAL)
-        excess = self._noise_share * (1 + signal)
+        excess = self._noise.value * (1 + signal)
         if excess > 1 and context.params.adapt_radius and self.spread < self._region:
             self.step_size.sigma *= max(1, _WIDENING * last_width / self._width)
         if excess > 0.5:
@@ -265,12 +257,16 @@ class NoisyStrategy(LagrangianStrategy):
         count = int(_USUAL_POINTS * (len(point) + self.population) + self.noisy_evaluations / 2)
         points, results = self._recent(context, count)
         boundary = Boundary(
-            point, repeats.mean(axis=0), points=points, results=results, units=self.deviations
+            point,
+            repeats.mean(axis=0),
+            self.answer.noise,
+            points=points,
+            results=results,
+            units=self.deviations,
         )
         self._candidate = boundary.nearest(
             goal,
             seeks_boundary=not corrects,
-            noise=self.answer.noise,
             limits=Box(*np.where(context.discrete, goal, self.limits.pairs.T)),
         )
 
@@ -287,9 +283,3 @@ class NoisyStrategy(LagrangianStrategy):
         points, outputs = context.archive.points[latest], context.archive.outputs[latest]
         is_finite = np.isfinite(outputs).all(axis=1)
         return points[is_finite], outputs[is_finite]
-
-
-def _spread(values: Floats) -> float:
-    """The deviation of a normal distribution with the same quartiles."""
-    lower, upper = np.quantile(values, [0.25, 0.75])
-    return float(upper - lower) / _QUARTILES_APART

@@ -12,6 +12,7 @@ from rro_ng.arrays import EPS, Floats, Ints, half_difference
 from rro_ng.models.bfgs import Curvature, curvature_for
 from rro_ng.models.precision import Precision
 from rro_ng.spaces.box import Box
+from rro_ng.spaces.feasibility import HIGHEST_FEASIBLE
 from rro_ng.spaces.subspace import Subspace
 
 from ...context import SearchContext
@@ -154,9 +155,12 @@ class QuasiNewton(Solver):
         return self._subspace.whole(points), tags
 
     def _collect(self, feedback: Feedback) -> None:
-        self.precision.observe(feedback.values)
+        values = feedback.values
+        if feedback.outputs.shape[1] > 1:  # It knows no constraints, and stops where it meets one.
+            values = np.where(values > HIGHEST_FEASIBLE, np.inf, values)
+        self.precision.observe(values)
         if feedback.round == self.round:
-            self._phase.take(feedback.tags, self._subspace.local(feedback.points), feedback.values)
+            self._phase.take(feedback.tags, self._subspace.local(feedback.points), values)
 
     def _after_stencil(self, stencil: Stencil, incumbent: float) -> None:
         self._is_step_blocked = stencil.was_blocked
