@@ -8,8 +8,8 @@ from pathlib import Path
 from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.errors import EvaluationFailed, InputError
-from rro_ng.evaluation.objective import Evaluation, NamedOutputs, WrongCount, point_outputs
 from rro_ng.evaluation.programs.runner import ProgramRunner
+from rro_ng.evaluation.returned import Evaluation, NamedOutputs, WrongCount, point_outputs
 from rro_ng.reading.expressions import CONSTANTS
 from rro_ng.reading.problem import ProblemFile
 from rro_ng.storage.description import Setting

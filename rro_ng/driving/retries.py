@@ -10,7 +10,8 @@ import numpy as np
 from rro_ng.arrays import Floats
 from rro_ng.errors import INTERRUPTS, MachineFault
 from rro_ng.evaluation.dispatch import Dispatcher, Outcome
-from rro_ng.evaluation.objective import BadReturn, Piece
+from rro_ng.evaluation.objective import Piece
+from rro_ng.evaluation.returned import BadReturn
 
 #: A fault of the machine that lasts this many seconds stops the run, which can then be resumed.
 LONGEST_FAULT_SECONDS = 300.0

@@ -11,7 +11,8 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.evaluation.evaluators import Evaluator
-from rro_ng.evaluation.objective import Piece, WrongCount
+from rro_ng.evaluation.objective import Piece
+from rro_ng.evaluation.returned import WrongCount
 from rro_ng.optimizer import Optimizer
 from rro_ng.spaces.feasibility import violations
 from rro_ng.spaces.goals import SeveralTerms

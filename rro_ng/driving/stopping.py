@@ -130,8 +130,7 @@ class Rules:
         success = rule not in _UNSUCCESSFUL and not clauses
         if result.nfail:
             clauses.append(
-                f"{result.nfail} evaluation(s) failed and were skipped, the first with "
-                f"{first_reason}"
+                f"{result.nfail} evaluation(s) failed and were skipped, the first: {first_reason}"
             )
         message = "; ".join([_MESSAGES[rule], *clauses])
         return dataclasses.replace(result, success=success, message=message)

@@ -65,10 +65,15 @@ def read_warm_start(
 def _from_log(path: str | os.PathLike[str], goal: Goal, dimension: int) -> Known:
     table = read_log(path)
     columns = list(table.parameters.values())
-    if len(columns) != dimension or any(isinstance(column, list) for column in columns):
+    for name, column in table.parameters.items():
+        if isinstance(column, list):
+            raise InputError(
+                f"warm_start {path} has text in its column {name}, and this run takes only numbers"
+            )
+    if len(columns) != dimension:
         raise InputError(
             f"warm_start {path} has the parameters {reprlib.repr(list(table.parameters))}, and "
-            f"this run needs {dimension} that are numbers"
+            f"this run needs {dimension}"
         )
     values = table.values
     if isinstance(goal, TradeOff):

@@ -13,7 +13,8 @@ from rro_ng.spaces.constraints import ScipyConstraints
 
 from .dispatch import Dispatcher, Outcome
 from .evaluators import Evaluator, Pieces
-from .objective import Objective, Piece, WrongCount, batch_outputs, point_outputs
+from .objective import Objective, Piece
+from .returned import WrongCount, batch_outputs, point_outputs
 
 
 class ConstrainedFunction:

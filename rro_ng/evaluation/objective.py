@@ -1,16 +1,11 @@
-"""Calling the user's function: checking what it returns, and catching how it fails."""
+"""Calling the user's function, and keeping its results and failures as pieces of a batch."""
 
 import contextvars
-import errno
 import math
-import re
 import reprlib
-import subprocess
 import threading
 import time
-import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +15,16 @@ from rro_ng.arrays import Floats
 from rro_ng.errors import INTERRUPTS, EvaluationFailed, InputError, MachineFault, ObjectiveError
 
 from . import calls
+from .reasons import is_machines_fault, last_words, reason_of, trace_of
+from .returned import (
+    BadReturn,
+    Evaluation,
+    NamedOutputs,
+    WrongCount,
+    batch_outputs,
+    named_outputs,
+    point_outputs,
+)
 
 #: Set by whoever calls the objective for one numbered evaluation.
 CURRENT_ID: contextvars.ContextVar[int | None] = contextvars.ContextVar("id", default=None)
@@ -28,20 +33,8 @@ ABANDONED: contextvars.ContextVar[threading.Event | None] = contextvars.ContextV
     "abandoned", default=None
 )
 
-#: A reason is one cell of the log, so it is cut to this many characters.
-_LONGEST_REASON = 500
 #: How an evaluation can fail. The log knows no other status but "ok".
 _FAILED_STATUSES = ("failed", "timeout", "crashed")
-#: These errors speak of a disk or of the system's limits, and say nothing about a point.
-_MACHINE_ERRORS = frozenset(
-    getattr(errno, name)
-    for name in ("ENOSPC", "EDQUOT", "EROFS", "EIO", "ESTALE", "EMFILE", "ENFILE")
-    if hasattr(errno, name)
-)
-_LETTER_OR_DIGIT = re.compile(r"[^\W_]")
-
-#: An evaluation's outputs by name, each a single number or a 1-D series.
-NamedOutputs = Mapping[str, float | Floats]
 
 
 def evaluation_id() -> int | None:
@@ -55,22 +48,6 @@ def is_abandoned() -> bool:
     return abandoned is not None and abandoned.is_set()
 
 
-class BadReturn(InputError):
-    """The objective returned something other than numbers of the right shape."""
-
-
-class WrongCount(BadReturn):
-    """It returned too many or too few outputs: a mistake that skipping the point would hide."""
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """What an objective of one point returns to have `outputs` kept beside its usual `row`."""
-
-    row: Any
-    outputs: NamedOutputs
-
-
 class Failure(NamedTuple):
     """Why the point in `row` of a piece has no value. `status` is failed, timeout or crashed."""
 
@@ -80,32 +57,8 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, row: int, error: BaseException) -> "Failure":
-        is_own = isinstance(error, EvaluationFailed)
         status = error.status if isinstance(error, EvaluationFailed) else "failed"
-        lines = _lines_with_words(_text_of(error))
-        if isinstance(error, subprocess.CalledProcessError):
-            lines += _lines_with_words(_text_of(error.stderr or error.output or ""))[-1:]
-        reason = " ".join(" ".join(lines).split())
-        if not (is_own and reason):
-            reason = ": ".join(filter(None, [type(error).__name__, reason]))
-        status = status if status in _FAILED_STATUSES else "failed"
-        return cls(row, status, reason[:_LONGEST_REASON])
-
-
-def last_words(text: str) -> str:
-    """The last line that is more than blanks or a rule of dashes, or nothing."""
-    return "".join(_lines_with_words(text)[-1:]).strip()
-
-
-def _lines_with_words(text: str) -> list[str]:
-    return [line for line in text.splitlines() if _LETTER_OR_DIGIT.search(line)]
-
-
-def _text_of(thing: object) -> str:
-    try:
-        return thing.decode(errors="replace") if isinstance(thing, bytes) else str(thing)
-    except Exception:  # the user's own class of exception may fail to describe itself
-        return ""
+        return cls(row, status if status in _FAILED_STATUSES else "failed", reason_of(error))
 
 
 class Piece(NamedTuple):
@@ -252,8 +205,8 @@ class Objective:
             returned = calls.apply(self.fun, points.copy(), self.args)
             return Piece(batch_outputs(returned, points, self.outputs))
         except BaseException as error:
-            trace = _trace_of(error)
-            if not skip or isinstance(error, (BadReturn, *INTERRUPTS)) or _is_machines(error):
+            trace = trace_of(error)
+            if not skip or isinstance(error, (BadReturn, *INTERRUPTS)) or is_machines_fault(error):
                 return self._ending(error, points, skip)
             if len(points) == 1:
                 return Piece(self.blank(1), failed=1, trace=trace, failures=(Failure.of(0, error),))
@@ -283,10 +236,10 @@ class Objective:
                 except BaseException as error:
                     if not skip or isinstance(error, (WrongCount, *INTERRUPTS)):
                         raise
-                    if _is_machines(error):
+                    if is_machines_fault(error):
                         raise
                     failures = (Failure.of(0, error),)
-                    result = Piece(self.blank(1), 1, _trace_of(error), failures=failures)
+                    result = Piece(self.blank(1), 1, trace_of(error), failures=failures)
                 are_plain = are_plain and isinstance(result, float)
                 results.append(result)
                 if on_result is not None:
@@ -306,101 +259,13 @@ class Objective:
         """What the function returned for one point, as a plain value if it is one."""
         if isinstance(returned, Evaluation):
             row = point_outputs(returned.row, self.outputs)
-            return Piece(np.array([row]), named=(_named(returned.outputs),))
+            return Piece(np.array([row]), named=(named_outputs(returned.outputs),))
         row = point_outputs(returned, self.outputs)
         return row if isinstance(row, float) else Piece(row[None])
 
     def _ending(self, error: BaseException, culprits: Floats, skip: bool) -> Piece:
         """The piece for an error that ends the evaluation of a batch."""
-        trace = _trace_of(error)
-        if skip and _is_machines(error) and not isinstance(error, MachineFault):
+        trace = trace_of(error)
+        if skip and is_machines_fault(error) and not isinstance(error, MachineFault):
             error = MachineFault(Failure.of(0, error).reason)
         return Piece(self.blank(0), trace=trace, error=error, culprits=culprits)
-
-
-def _is_machines(error: BaseException) -> bool:
-    return isinstance(error, MachineFault) or (
-        isinstance(error, OSError) and error.errno in _MACHINE_ERRORS
-    )
-
-
-def _named(outputs: NamedOutputs) -> NamedOutputs:
-    arrays = {name: _numbers(output) for name, output in outputs.items()}
-    return {name: array.ravel() if array.ndim else array.item() for name, array in arrays.items()}
-
-
-def point_outputs(returned: object, outputs: int | None) -> Any:
-    """What the objective returned for one point: a float, or `(outputs,)` if there are more."""
-    if outputs == 1:
-        numbers = _numbers(returned)
-        if numbers.size != 1:
-            raise BadReturn(
-                f"the objective must return 1 number for a point, got shape {numbers.shape}. If "
-                f"it takes a whole batch, pass vectorized=True, and if the other numbers are "
-                f"constraints, pass their count as constraints="
-            )
-        return numbers.item()
-    numbers = _flat(returned)
-    if outputs is None:
-        if not numbers.size:
-            raise BadReturn("the function returned no number")
-        return numbers
-    if numbers.size == 1 and np.isnan(numbers[0]):  # a simulation that gave nothing at this point
-        return np.full(outputs, np.nan)
-    if numbers.size != outputs:
-        raise WrongCount(
-            f"the objective must return {outputs} numbers for a point, got {numbers.size}. With "
-            f"constraints={outputs - 1} they are its value, then one for each constraint"
-        )
-    return numbers
-
-
-def _flat(returned: object) -> Floats:
-    """The numbers of an array, or of a tuple or list of numbers and arrays."""
-    if not isinstance(returned, tuple | list):
-        return _numbers(returned).ravel()
-    if all(isinstance(part, float) for part in returned):
-        return np.array(returned, dtype=float)
-    return np.concatenate([_numbers(part).ravel() for part in returned])
-
-
-def batch_outputs(returned: object, points: Floats, outputs: int | None) -> Floats:
-    """What a vectorised objective returned for `points`, as `(n,)` or `(n, outputs)`."""
-    count = len(points)
-    if outputs != 1 and isinstance(returned, tuple):  # the values, then columns of constraints
-        columns = [np.atleast_1d(_numbers(part)) for part in returned]
-        if {len(column) for column in columns} != {count}:
-            raise WrongCount(
-                f"the vectorized objective was given {count} points, so each part of the tuple "
-                f"that it returns needs {count} rows, got shapes {[c.shape for c in columns]}"
-            )
-        returned = np.hstack([column.reshape(count, -1) for column in columns])
-    numbers = _numbers(returned)
-    width = outputs or max(1, numbers.size // count)
-    shape = (count,) if outputs == 1 else (count, width)
-    if numbers.size != count * width or (count > 1 and len(numbers) != count):
-        wanted = shape if outputs else f"({count}, m)"
-        columns_hint = "" if outputs == 1 else ", and gives a row of numbers for each"
-        raise BadReturn(
-            f"the vectorized objective was given shape {points.shape} and must return shape "
-            f"{wanted}, got {numbers.shape}. It takes one point a row{columns_hint}, the "
-            f"transpose of scipy's convention: reduce over axis=1, or pass vectorized=False"
-        )
-    return numbers.reshape(shape)
-
-
-def _numbers(value: object) -> Floats:
-    try:
-        return checks.real_array("values", value)
-    except InputError:
-        hint = " Is a return statement missing?" if value is None else ""
-        raise BadReturn(
-            f"the objective returned {reprlib.repr(value)}, and must return real numbers.{hint}"
-        ) from None
-
-
-def _trace_of(error: BaseException) -> str:
-    """An objective that gives its own reason has no use for our traceback."""
-    if isinstance(error, EvaluationFailed):
-        return str(error)
-    return "".join(traceback.format_exception(error))

@@ -17,6 +17,7 @@ def watched(points):
     return lambda x: points.append(x) or bowl(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize("method", ["RRO", "AdaptiveRRO"])
 def test_only_allowed_points_are_run_logged_and_counted(method, mode, tmp_path):
@@ -29,6 +30,7 @@ def test_only_allowed_points_are_run_logged_and_counted(method, mode, tmp_path):
         assert result.fun == pytest.approx(3 * 1.25**2, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES[:2], ids=str)
 def test_the_log_alone_resumes_such_a_run(mode, tmp_path):
     run = {"bounds": BOX, "budget": 70, "rng": 0, "constraints": HALF, **mode}

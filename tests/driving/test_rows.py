@@ -13,7 +13,8 @@ from rro_ng import InputError, minimize
 from rro_ng.driving.formulation import Formulation
 from rro_ng.driving.run import run
 from rro_ng.driving.settings import Settings
-from rro_ng.evaluation.objective import Evaluation, evaluation_id
+from rro_ng.evaluation.objective import evaluation_id
+from rro_ng.evaluation.returned import Evaluation
 from rro_ng.spaces import Real, Space
 from rro_ng.spaces.goals import SumOfSquares, TradeOff
 from rro_ng.storage.log import read_log
@@ -84,6 +85,7 @@ def test_a_fit_or_front_starts_warm_from_a_log(kind, log):
     assert worse.fun == first.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["threads", "executor", "vectorized", "processes"])
 def test_wide_rows_come_through_any_workers(way):
     def wide(x):

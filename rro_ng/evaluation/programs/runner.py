@@ -23,7 +23,8 @@ from rro_ng.spaces.feasibility import violations
 from rro_ng.storage.description import Setting, as_text
 from rro_ng.storage.evaluation_folders import EvaluationFolders, remove_tree
 
-from ..objective import Evaluation, evaluation_id
+from ..objective import evaluation_id
+from ..returned import Evaluation
 from . import disk
 from .collector import Collector
 from .command import Command

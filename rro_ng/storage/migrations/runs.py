@@ -7,7 +7,7 @@ import numpy as np
 from rro_ng.driving.any_order import AnyOrder
 from rro_ng.driving.run_state import RunState
 from rro_ng.driving.unbounded import UnboundedSearch
-from rro_ng.evaluation.objective import last_words
+from rro_ng.evaluation.reasons import last_words
 from rro_ng.models.lag import Lag
 from rro_ng.state import migration
 from rro_ng.storage.log_writer import LogMark

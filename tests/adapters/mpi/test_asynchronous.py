@@ -136,7 +136,8 @@ def test_logs_arguments_constraints_integers_and_noise_give_the_bits_of_one_proc
 
 def test_rows_of_any_width_and_named_outputs_come_back_in_batches_and_by_their_ids(on_ranks):
     source = """
-        from rro_ng.evaluation.objective import Evaluation, join
+        from rro_ng.evaluation.returned import Evaluation
+        from rro_ng.evaluation.objective import join
         wide, points = np.arange(100_000.0), np.arange(6.0)[:, None]
 
         def simulate(x):

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from rro_ng.evaluation.choice import open_evaluator
-from rro_ng.evaluation.objective import Evaluation, join
+from rro_ng.evaluation.objective import join
+from rro_ng.evaluation.returned import Evaluation
 
 WIDTH = 100_000
 POINTS = np.arange(12.0)[:, None]
