@@ -159,3 +159,24 @@ def test_differences_are_exact_for_a_parabola_and_pass_over_a_clipped_probe():
         is_clipped=np.array([False, True]),
     )
     assert slopes.tolist() == [[2], [5]] and curvatures.tolist() == [[6], [0]]
+
+
+def test_failures_that_strike_at_random_cost_only_time():
+    def ends(seed):
+        rng = np.random.default_rng(seed)
+
+        def flaky(x):
+            return [np.nan] * 3 if rng.random() < 0.2 else on_a_ball(x)
+
+        return in_batches(flaky, CUBE, 250, seed, constraints=2, model_flights=False).best_f
+
+    assert max(ends(seed) for seed in range(5)) < -1 + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_constraint_that_is_far_from_active_does_not_spoil_a_narrow_basin(seed):
+    def dip(x):
+        return [-np.exp(-(((x - [0.02, 300]) / [0.01, 5]) ** 2).sum()), x[0] - 50]
+
+    found = in_batches(dip, [(-3, 3), (-2000, 2000)], 400, seed, x0=[0.03, 306], constraints=1)
+    solves(found, -1, 1e-9)

@@ -5,6 +5,8 @@ import pytest
 from drives import in_any_order, in_batches
 from helpers import bowl
 
+import rro_ng
+
 CUBE = [(-5, 5)] * 4
 
 
@@ -90,3 +92,54 @@ def test_a_dump_changes_nothing():
         for n in (0, 3)
     )
     assert np.array_equal(plain.x, dumped.x) and plain.fun == dumped.fun
+
+
+def test_noise_that_only_inflates_some_values_does_not_slow_the_way_down_a_valley():
+    def error(seed):
+        rng = np.random.default_rng(seed)
+
+        def inflated(x):
+            return valley(x) * (1 + 50 * rng.exponential() * (rng.random() < 0.4))
+
+        return valley(in_batches(inflated, CUBE[:3], 2000, seed, noisy=True).recommend().x)
+
+    def valley(x):
+        return (x[0] - 1) ** 2 + 50 * ((x[1:] - np.sin(2 * x[:-1])) ** 2).sum()
+
+    assert np.median([error(seed) for seed in range(3)]) < 1e-3
+
+
+def test_results_of_0_or_1_give_a_low_chance_and_an_honest_estimate_of_it():
+    def chance(x):
+        return 0.3 + 0.6 * np.tanh(bowl(x) / 20)
+
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        found = in_batches(
+            lambda x, rng=rng: float(rng.random() < chance(x)), CUBE[:2], 1500, seed, noisy=True
+        )
+        x, fun, _ = found.recommend()
+        assert chance(x) < 0.38 and abs(fun - chance(x)) < 0.3
+
+
+def test_no_answer_lies_within_one_deviation_of_a_noisy_constraint():
+    def margin(seed):
+        noise = np.random.default_rng(seed).normal
+
+        def outputs(x):
+            return [bowl(x) + 0.1 * noise(), x.sum() - 1 + 0.2 * noise()]
+
+        x = in_batches(outputs, CUBE[:2], 700, seed, noisy=True, constraints=1).recommend().x
+        return (1 - x.sum()) / 0.2
+
+    assert min(margin(seed) for seed in range(10)) > 1
+
+
+def test_a_short_run_keeps_what_a_long_one_has_found():
+    seen, fun = [], noisy(bowl, 0.5)
+    in_batches(lambda x: seen.append([*x, *fun(x)]) or seen[-1][-1], CUBE, 700, noisy=True)
+    later = rro_ng.create("AdaptiveRRO", CUBE, 1, 780, noisy=True)
+    later.inject(np.array(seen)[:, :4], np.array(seen)[:, 4])
+    while later.evaluations < 780:
+        later.tell([fun(x)[0] for x in later.ask()])
+    assert bowl(later.recommend().x) < 0.05

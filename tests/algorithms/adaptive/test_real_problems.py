@@ -109,3 +109,28 @@ def test_an_optimum_on_the_edge_of_a_hole_is_found_precisely(outside):
         return z @ z - 1 if z[0] >= 1 else outside
 
     assert np.median([solve(fun, [(-5, 5)] * 4, 2000, seed).fun for seed in SEEDS]) < 1e-7
+
+
+def test_a_start_with_a_value_near_zero_is_searched_like_any_other():
+    start = np.array([2.2, -3.1])
+
+    def ripples(x):
+        z = np.cumsum(x - [-3, 2.5])
+        return 3 * z @ z - 10 * np.cos(5 * z).sum()
+
+    for offset in (0, 1e-4 - ripples(start)):
+        found = in_batches(lambda x, c=offset: ripples(x) + c, [(-5, 5)] * 2, 400, x0=start)
+        assert not found.context.is_box_generous and ripples(found.best_x) < -10
+
+
+def test_a_kinked_ridge_is_followed_to_its_end():
+    def ends(seed):
+        turn = stats.special_ortho_group.rvs(6, random_state=10 + seed)
+        weights, place = np.logspace(0, 3, 6), np.linspace(-2, 3, 6)
+
+        def ridge(x):
+            return (abs(turn @ (x - place)) * weights).max()
+
+        return solve(ridge, [(-5, 5)] * 6, 3000, seed, target=1e-7).fun
+
+    assert np.median([ends(seed) for seed in range(5)]) <= 1e-7

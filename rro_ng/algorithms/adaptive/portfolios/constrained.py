@@ -8,13 +8,15 @@ from functools import partial
 from ..context import SearchContext
 from ..solvers.cma.lagrangian import LagrangianStrategy
 from . import sqp_starts, starts
-from .plain import DESCENTS, PLAIN, restarts
+from .plain import PLAIN, restarts
 from .table import FOLLOW_UP, Ending, Portfolio, Row, always, never
 
 #: The steps for which the first descent has the workers to itself.
 _FIRST_HEAD_STEPS = 40
 #: The same for each later descent from the incumbent.
 _LATER_HEAD_STEPS = 12
+#: A descent of these rows gets a second one from its end, if it stalls at a new result.
+_SQP_ROWS = ("polish", "multistart", "basin hop")
 
 
 def descends_often(context: SearchContext) -> bool:
@@ -23,12 +25,12 @@ def descends_often(context: SearchContext) -> bool:
 
 def _after_other_solver(context: SearchContext, ending: Ending) -> bool:
     """A strategy is followed up even with no new result, since it may end a little outside."""
-    is_descent = ending.name in (*DESCENTS, "second polish")
-    return not is_descent and (ending.is_new or ending.name.endswith("strategy"))
+    is_sqp = ending.name in (*_SQP_ROWS, "second polish")
+    return not is_sqp and (ending.is_new or ending.name.endswith("strategy"))
 
 
 def _after_stall(context: SearchContext, ending: Ending) -> bool:
-    return ending.name in DESCENTS and ending.is_new and ending.status != "converged"
+    return ending.name in _SQP_ROWS and ending.is_new and ending.status != "converged"
 
 
 def _after_second_stall(context: SearchContext, ending: Ending) -> bool:

@@ -79,9 +79,8 @@ class InitialDesign(RoundBased):
         context.is_separable = context.dimension == 1 or looks_separable(values[far])
         best = values[: self._starts].argmin()
         if context.constraints and not self._before_model and len(context.starts):
-            is_feasible = values[best] <= HIGHEST_FEASIBLE
-            if is_feasible and values[best] <= values.min():
-                context.good_start = Sample(points[best].copy(), float(values[best]))
+            start = Sample(points[best].copy(), float(values[best]))
+            context.good_start = start if start.value <= HIGHEST_FEASIBLE else None
         if not (self._tests_start and np.isfinite(values[best])):
             return
         came = far.start + np.flatnonzero(~lost[far])

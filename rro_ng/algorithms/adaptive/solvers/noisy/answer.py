@@ -49,7 +49,9 @@ class Answer(Stateful):
         if len(repeats) > 1:
             variance = (repeats - repeats[0]).var(axis=0, ddof=1)
             self._variances = np.vstack([self._variances, variance])[-_REMEMBERED:]
-            self.noise = self._variances.mean(axis=0)
+            latest = self._variances.mean(axis=0)
+            # Results of 0 or 1 can agree for a while by chance, and are no less noisy for that.
+            self.noise = np.where(latest > 0, latest, self.noise)
         if (repeats[:, 1:] > 0).any():
             return False
         mean = float((repeats[:, 0] / len(repeats)).sum())

@@ -43,11 +43,11 @@ class NoiseShare(Stateful):
             share = float(np.var(repeated / spread, ddof=1))
             overall = max(overall, share)
             median = np.median(sampled)
-            better, scatter = repeated[repeated <= median], sampled[sampled <= median].std()
-            if not scatter:
-                among_better.append(share)
+            better, rivals = repeated[repeated <= median], sampled[sampled <= median]
+            if 2 * len(np.unique(rivals)) <= len(rivals):  # Ties leave no order to keep intact.
+                among_better.append(_LARGEST_SHARE)
             elif len(better) > 1:
-                among_better.append(float(np.var(better / scatter, ddof=1)))
+                among_better.append(float(np.var(better / rivals.std(), ddof=1)))
         self._overall += _RATE * (min(overall, _LARGEST_SHARE) - self._overall)
         if among_better:
             self._among_better = [*self._among_better, max(among_better)][-_REMEMBERED:]

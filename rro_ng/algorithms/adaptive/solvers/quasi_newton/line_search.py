@@ -25,6 +25,8 @@ _MOST_ROUNDS = 8
 _LEAST_BACKTRACK = 0.02
 #: A backtracking step keeps at most this share of the length that failed.
 _MOST_BACKTRACK = 0.5
+#: A length that was tried already is shortened by this factor.
+_RETRY_LENGTH = 0.9
 #: One extrapolation goes at most this many times as far.
 _MOST_GROWTH = 10
 #: Another trial must promise this share of the gain so far, over D: a gradient costs D.
@@ -112,6 +114,8 @@ class LineSearch(Stage):
             self._try(length)
 
     def _try(self, length: float) -> None:
+        while length in self._lengths[1:] and length > 0:  # That trial's result may never come.
+            length *= _RETRY_LENGTH
         self._wanted = length
         self.is_over = self._rounds >= _MOST_ROUNDS
 

@@ -107,7 +107,7 @@ class SequentialQuadratic(RoundBased):
         if len(self._missing) and self._reminders < _MOST_REMINDERS:
             self._reminders += 1
             return
-        failed = np.isnan(self._results[:, 1:]).all(axis=1) & np.isposinf(self._results[:, 0])
+        failed = np.isnan(self._results[:, 1:]).all(axis=1) & ~np.isfinite(self._results[:, 0])
         if failed.any() and not self._has_retried:
             self._retry(np.flatnonzero(failed))
             return
