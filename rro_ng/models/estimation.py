@@ -9,19 +9,26 @@ from rro_ng.arrays import Floats, Ints
 from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.state import Stateful
 
-from .kriging import Kriging
+from .gaussian_process import GaussianProcess
 
-#: The results that are kept, which keeps memory flat. In many dimensions there are fewer.
-_CAPACITY, _LEAST_CAPACITY, _MOST_NUMBERS = 2048, 256, 2**20
+#: At most this many results are kept, which keeps memory flat.
+_CAPACITY = 2048
+#: In many dimensions the results are kept only up to this many numbers.
+_MOST_NUMBERS = 2**20
+#: However many dimensions there are, this many results are kept.
+_LEAST_CAPACITY = 256
 #: A model costs the cube of its points, so it gets at most this many.
 _MODEL_POINTS = 160
 #: The lowest results whose neighbourhoods are compared, to find where to look.
 _CONTENDERS = 32
-#: Each closer look takes this share of the points of the last, if that leaves so many.
-_ZOOM, _FEWEST_POINTS = 0.3, 40
-#: A closer look is kept if its noise is below the first share of the last one's, which was then
-#: misfit, or if its values vary by more than the second share of that noise.
-_CALM, _FLAT = 0.8, 1.5
+#: Each closer look takes this share of the points of the last.
+_ZOOM = 0.3
+#: No look takes fewer points than this.
+_FEWEST_POINTS = 40
+#: A closer look is kept if its noise is below this share of the last one's, which was then misfit.
+_CALM = 0.8
+#: A closer look is also kept if its values vary by more than this many times that noise.
+_FLAT = 1.5
 #: A result this many deviations below the luckiest to be expected is not merely lucky.
 _BEYOND_LUCK = 1.5
 #: An outlier is more than this many interquartile ranges above the upper quartile.
@@ -105,13 +112,13 @@ def _look_around(points: Floats, values: Floats, centre: int, may_blend: bool) -
         pool, model = nearest, closer
 
     # The model says little of a point with no neighbours, so its own value has to agree.
-    expected = model.predict(points[pool])
+    expected = model.mean(points[pool])
     expected[values[pool] > np.median(values[pool])] = np.inf
     ranked = pool[np.argsort(expected, kind="stable")]
     lowest = float(values[pool].min())
     finding = _Finding(ranked[:1], max(float(expected.min()), lowest), model.noise)
     for size in _BLENDS if may_blend else ():
-        value = float(model.predict(points[ranked[:size]].mean(axis=0)[None])[0])
+        value = float(model.mean(points[ranked[:size]].mean(axis=0)[None])[0])
         if lowest < value < finding.value:  # below every result, a model is only guessing
             finding = _Finding(ranked[:size], value, model.noise)
     return finding
@@ -136,7 +143,7 @@ def _most_promising(points: Floats, values: Floats) -> int:
     return int(contenders[np.argmin(levels)])
 
 
-def _model(points: Floats, values: Floats) -> Kriging:
+def _model(points: Floats, values: Floats) -> GaussianProcess:
     """Of results that are sorted by distance: most of the near ones, and a few far ones.
 
     Outliers such as penalties are left out, since they would rule it.
@@ -146,4 +153,4 @@ def _model(points: Floats, values: Floats) -> Kriging:
     if len(rows) > _MODEL_POINTS:
         skipped = np.linspace(0, 1, _MODEL_POINTS) ** 2 * (len(rows) - _MODEL_POINTS)
         rows = rows[np.arange(_MODEL_POINTS) + skipped.astype(np.int64)]
-    return Kriging(points[rows], values[rows])
+    return GaussianProcess(points[rows], values[rows])

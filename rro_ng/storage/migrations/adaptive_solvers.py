@@ -92,7 +92,7 @@ def _evolution(old: Fields, context: SearchContext) -> DifferentialEvolution:
         left=max(1.0, old["lifetime"] - old["evaluations"]),
         is_greedy=old["_is_greedy"],
     )
-    return _filled(fresh, old | {"_replaced": old["_archive"], "_screen": vars(fresh)["_screen"]})
+    return _filled(fresh, old | {"_replaced": old["_archive"]})
 
 
 def _descent_of_format_1(old: Fields, context: SearchContext) -> QuasiNewton:

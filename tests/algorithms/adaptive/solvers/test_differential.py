@@ -5,11 +5,14 @@ import pytest
 from scipy import stats
 from solvers import context_for, cube, run_alone
 
+from rro_ng.algorithms.adaptive.archive import keys_of
 from rro_ng.algorithms.adaptive.solvers.base import Feedback
 from rro_ng.algorithms.adaptive.solvers.differential import moves
 from rro_ng.algorithms.adaptive.solvers.differential.history import SuccessHistory
-from rro_ng.algorithms.adaptive.solvers.differential.population import DifferentialEvolution
-from rro_ng.algorithms.adaptive.solvers.differential.screening import Screen
+from rro_ng.algorithms.adaptive.solvers.differential.population import (
+    DifferentialEvolution,
+    _expected_ranks,
+)
 
 PLACE = np.array([0.31, -0.62, 0.13, 0.84])
 
@@ -69,9 +72,10 @@ def test_the_screen_ranks_new_points_in_spite_of_outliers_and_units():
     rng, units = np.random.default_rng(0), np.array([1, 3, 0.5, 2]) * 1e-9
     points = rng.uniform(-1, 1, (200, 4))
     values = ((points - PLACE) ** 2).sum(axis=1)
-    screen = Screen(4)
-    screen.remember(points[:100] * units, np.where(values[:100] > 5, np.inf, values[:100]))
-    assert stats.spearmanr(screen.predict(points[100:] * units), values[100:]).statistic > 0.95
+    archive, known = context_for(cube(4)).archive, np.where(values[:100] > 5, np.inf, values[:100])
+    archive.add(keys_of(points[:100]), points[:100] * units, known[:, None], known)
+    ranks = _expected_ranks(archive, points[100:] * units)
+    assert stats.spearmanr(ranks, values[100:]).statistic > 0.95
 
 
 def test_the_population_shrinks_in_a_straight_line_to_four():

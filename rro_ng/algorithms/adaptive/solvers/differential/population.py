@@ -3,13 +3,14 @@
 import numpy as np
 
 from rro_ng.arrays import EPS, Floats, Ints, half_difference
+from rro_ng.models.gaussian_process import GaussianProcess, Kernel
 from rro_ng.spaces.box import Box
 
+from ...archive import Archive
 from ...context import SearchContext
 from ..base import Feedback, Plan, Solver
 from . import moves
 from .history import SuccessHistory
-from .screening import Screen
 
 #: The fewest members: a parent, a leader and two more for a difference.
 LEAST_POPULATION = 4
@@ -21,6 +22,10 @@ _LONG_LIFE = ("pbest", "mutation", "pbest", "recombination", "pbest", "downhill"
 _TURN_SHARE = 0.3
 #: The screen picks each trial from this many. More would cost the population its variety.
 _CANDIDATES = 4
+#: The screen is a model of this many of the latest results, since its cost is cubic in them.
+_SCREEN_POINTS = 100
+#: The screen allows for noise of this variance in the ranks, and so smooths over ripples.
+_SCREEN_NOISE = 1e-3
 #: This share of the trials that leave the box land on its wall, where optima often lie.
 _WALL_SHARE = 0.3
 #: The slot in the tag of a trial that competes with the worst member, and not with its parent.
@@ -68,7 +73,6 @@ class DifferentialEvolution(Solver):
         self._started = len(values)  # members that have been sent or had a value
         self._replaced: Floats = members[:0].copy()
         self._history = SuccessHistory()
-        self._screen = Screen(members.shape[1]) if is_greedy else None
         self._turn = 0
         self._next_review = count
 
@@ -108,11 +112,11 @@ class DifferentialEvolution(Solver):
             slots = ranked[(len(ranked) * rng.random(count) ** 3).astype(np.int64)]
 
         # Mutations explore, and the screen would pick the most timid.
-        screens = context.params.model_flights and move != "mutation"
-        if not screens or self._screen is None or not self._screen.is_ready:
+        screens = context.params.model_flights and self._is_greedy and move != "mutation"
+        if not screens or len(context.archive) < 2 * LEAST_POPULATION:
             return self._trials(rng, move, ranked, slots)
         trials, tags = self._trials(rng, move, ranked, slots.repeat(_CANDIDATES))
-        predicted = self._screen.predict(trials).reshape(count, _CANDIDATES)
+        predicted = _expected_ranks(context.archive, trials).reshape(count, _CANDIDATES)
         chosen = _CANDIDATES * np.arange(count) + predicted.argmin(axis=1)
         return trials[chosen], tags[chosen]
 
@@ -143,8 +147,6 @@ class DifferentialEvolution(Solver):
         return np.where(goes_halfway, (parents + walls) / 2, walls)
 
     def _collect(self, feedback: Feedback) -> None:
-        if self._screen is not None:
-            self._screen.remember(feedback.points, feedback.values)
         results = zip(feedback.tags.tolist(), feedback.values.tolist(), strict=True)
         for row, ((rival, factor, rate), value) in enumerate(results):
             slot = self._worst() if rival == _WORST else int(rival)
@@ -162,3 +164,14 @@ class DifferentialEvolution(Solver):
 
     def _worst(self) -> int:
         return int(self._alive[self._values[self._alive].argmax()])
+
+
+def _expected_ranks(archive: Archive, points: Floats) -> Floats:
+    """The screen: a Gaussian process on the ranks of the latest results, which no outlier rules."""
+    known, values = archive.points[-_SCREEN_POINTS:], archive.values[-_SCREEN_POINTS:]
+    spreads = known.std(axis=0)
+    kernel = Kernel(len(spreads))
+    kernel.scales = spreads + spreads.mean() / 10 + 1e-300
+    kernel.logs[1] = np.log(_SCREEN_NOISE)
+    ranks = np.sort(values).searchsorted(values).astype(float)
+    return GaussianProcess(known, ranks, kernel).mean(points)
