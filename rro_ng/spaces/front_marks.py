@@ -4,7 +4,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 
-#: A knee lies at least this far below the plane through the ends, in sums of scaled objectives.
+#: A knee's sum of scaled objectives is at least this far below that of every corner.
 _LEAST_BULGE = 0.02
 
 
@@ -22,11 +22,14 @@ def ends(front: Floats) -> list[int]:
 
 
 def knee(front: Floats) -> int | None:
-    """The row with the lowest sum of scaled objectives, if that is clearly below every end's.
+    """The row with the lowest sum of scaled objectives, if that is clearly below every corner's.
 
-    With two objectives this is the point farthest from the line between the ends. A front that is
-    straight, or bends away from the best corner, has no knee.
+    A corner gives up one objective for all the others. With two objectives the corners are the
+    ends, and the knee is the point farthest from the line between them. A front that is straight
+    or concave has no knee.
     """
-    sums = scaled(front, front).sum(axis=1)
+    shares = scaled(front, front)
+    sums = shares.sum(axis=1)
+    corners = [(sums - given_up).argmin() for given_up in shares.T]
     row = int(sums.argmin())
-    return row if sums[row] <= sums[ends(front)].min() - _LEAST_BULGE else None
+    return row if sums[row] <= sums[corners].min() - _LEAST_BULGE else None

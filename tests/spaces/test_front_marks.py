@@ -19,5 +19,12 @@ def test_a_front_that_does_not_bulge_has_no_knee(second):
     assert knee(np.column_stack([X, second])) is None
 
 
+def test_in_three_objectives_a_convex_front_has_a_knee_and_a_concave_one_has_none():
+    sphere = abs(np.random.default_rng(0).normal(size=(2000, 3)))
+    sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+    np.testing.assert_allclose(sphere[knee(1 - sphere)], 3**-0.5, atol=0.05)
+    assert knee(sphere) is None
+
+
 def test_of_the_points_that_tie_in_one_objective_the_end_is_the_best_in_the_others():
     assert ends(np.array([[0, 0, 10], [0, 3, 3], [0, 10, 0], [5, 1, 1]])) == [1, 0, 2]

@@ -29,7 +29,7 @@ _GREY = "0.68"
 #: Each kind of failure's colour and marker.
 _FAILURES = {"failed": (_RED, "X"), "timeout": (style.COLOURS[4], "s"), "crashed": ("black", "^")}
 STAR: dict[str, Any] = {"marker": "*", "ms": 14, "c": "black", "mec": "white", "ls": ""}
-FRONT: dict[str, Any] = {"marker": "o", "ms": 5.5, "c": _RED, "mec": "white", "mew": 0.4, "ls": ""}
+FRONT: dict[str, Any] = {"marker": "o", "ms": 5, "c": _RED, "mec": "#7A3600", "mew": 0.4, "ls": ""}
 #: The worst values are often penalties, which would flatten the rest. This share stays in frame.
 _SHOWN_SHARE = 0.95
 #: The median of this many first values stays in frame too, however long the run has converged.
@@ -64,6 +64,12 @@ class ValueAxis(NamedTuple):
         if low >= 0 and sign > 0 and high > 100 * least_positive:
             return cls(log=True, low=least_positive, high=high)
         return cls(log=False, low=low, high=high)
+
+    def widened(self, values: Floats) -> "ValueAxis":
+        """So that it holds these finite values too."""
+        values = values.clip(-LARGEST, LARGEST)
+        low, high = float(values.min(initial=self.low)), float(values.max(initial=self.high))
+        return ValueAxis(self.log and low > 0, low, high)
 
     def place(self, values: Floats) -> Floats:
         """Values beyond the limits go on the edge, so that no evaluation is hidden."""
@@ -114,7 +120,7 @@ def plot_parameters(
     summary: RunSummary, chosen: Sequence[int], front: Sequence[ShownPoint] = ()
 ) -> Figure:
     """The value against each chosen parameter, over the whole of its range."""
-    axis = _value_axis(summary)
+    axis = _value_axis(summary).widened(np.array([design.value for design in front]))
     values = axis.place(summary.table.values)
     marked = front or ([summary.best] if summary.best else [])
     look = {"label": "front", **FRONT} if front else {"label": "best point", **STAR}
@@ -138,15 +144,14 @@ def plot_limits(summary: RunSummary, chosen: Sequence[int]) -> Figure:
     best = summary.best_in_log
     assert best is not None
     better = summary.losses < summary.losses[best.row]
-    usual = _value_axis(summary)
-    low, high = _bulk(summary.table.values[better], usual.low, usual.high)
-    axis = ValueAxis(usual.log and low > 0, low, high)
+    axis = _value_axis(summary).widened(_bulk(summary.table.values[better]))
     values = axis.place(summary.table.values)
     figure, panels = _panels(len(chosen), len(summary.limits))
     for axes, number in zip(panels, chosen, strict=True):
         limit, excess = summary.limits[number], summary.table.constraints[:, number]
         at_best = float(np.nan_to_num(excess[best.row]).clip(-LARGEST, LARGEST))
-        low, high = _bulk(excess, min(at_best, 0), max(at_best, 0))
+        held = np.append(_bulk(excess), [at_best, 0])
+        low, high = held.min(), held.max()
         high = min(high, max(at_best, -low) or high)  # the allowed side keeps half of the frame
         quantities = limit.quantity_at(excess.clip(low, high))
         draw_evaluations(axes, summary, quantities, values, with_failures=False)
@@ -265,13 +270,12 @@ def _panels(count: int, in_all: int) -> tuple[Figure, list[Axes]]:
     return style.panels(count, columns=columns, size=size, legend_rows=1)
 
 
-def _bulk(values: Floats, low: float, high: float) -> tuple[float, float]:
-    """A range, widened to hold all of the values but their extremes."""
+def _bulk(values: Floats) -> Floats:
+    """The ends of a range that holds all but the extreme values. Empty if none is finite."""
     finite = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
     if not len(finite):
-        return low, high
-    least, most = np.quantile(finite, [1 - _SHOWN_SHARE, _SHOWN_SHARE], method="nearest")
-    return min(low, float(least)), max(high, float(most))
+        return finite
+    return np.quantile(finite, [1 - _SHOWN_SHARE, _SHOWN_SHARE], method="nearest")
 
 
 def _value_axis(summary: RunSummary) -> ValueAxis:
