@@ -39,7 +39,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
         constraints: How many constraint values come with each result.
         goal: What is sought. With several terms, such as residuals, values are `(n, m)` rows.
         noisy: Whether one point can give different values.
-        space: Which coordinates are discrete, or None if none is.
+        space: Which coordinates are rounded, or None if none is.
         evaluations: How many values were told or injected.
         iteration: How many of the algorithm's iterations (days, generations) are complete.
     """
@@ -80,7 +80,7 @@ class Optimizer(Stateful, ABC, Generic[P]):
         self.workers = checks.whole("workers", workers)
         self.constraints = checks.whole("constraints", constraints, 0)
         self.noisy = checks.flag("noisy", noisy)
-        self.space = space if space is not None and space.discrete.any() else None
+        self.space = space if space is not None and space.rounded.any() else None
         self.evaluations = 0
         self.iteration = 0
 

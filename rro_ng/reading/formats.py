@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from rro_ng.errors import InputError
-from rro_ng.spaces.fields import NUMBER_FORMAT, written
+from rro_ng.spaces.fields import NUMBER_FORMAT, last_place, written
 from rro_ng.storage.description import Setting, Variable, as_text
 
 from .variables import text
@@ -78,12 +78,8 @@ def _rounded(number: float, form: str, direction: str) -> float:
     """The nearest number on one side that the format writes exactly."""
     if float(format(number, form)) == number:
         return number
-    parts = NUMBER_FORMAT.fullmatch(form)
-    assert parts is not None
-    exact, digits = Decimal(repr(number)), int(parts["digits"] or 6)
-    last_places = {"f": 0, "e": exact.adjusted(), "g": exact.adjusted() + min(digits, 1)}
-    unit = Decimal(1).scaleb(last_places[parts["kind"].lower()] - digits)
-    return float(exact.quantize(unit, direction))
+    unit = Decimal(1).scaleb(last_place(number, form))
+    return float(Decimal(repr(number)).quantize(unit, direction))
 
 
 def _check_exact(form: str, setting: Setting) -> None:

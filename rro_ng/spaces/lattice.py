@@ -28,13 +28,18 @@ class Lattice(Stateful):
     def snap(self, points: Floats) -> Floats:
         """`(n, D)` points as they are evaluated. Continuous coordinates keep every digit."""
         snapped = self._space.snap(self._whole(points))[:, self._free] / self._scale
-        return np.where(self.discrete, snapped, points)
+        return np.where(self._space.rounded[self._free], snapped, points)
 
     def spacing(self, point: Floats) -> Floats:
         """`(D,)` distances from a snapped point to the next values, and 0 where continuous."""
         return np.asarray(
             self._space.spacing(self._whole(point[None])[0])[self._free] / self._scale
         )
+
+    def resolution(self, point: Floats) -> Floats:
+        """`(D,)`, the same for reals that are written with few digits, and 0 for all others."""
+        whole = self._whole(point[None])[0]
+        return np.asarray(self._space.resolution(whole)[self._free] / self._scale)
 
     def neighbour(self, rng: np.random.Generator, point: Floats, changes: int) -> Floats:
         """A snapped point with up to so many integers one step away, or choices changed."""

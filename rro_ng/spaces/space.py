@@ -100,10 +100,15 @@ class Space(Stateful):
         ]
 
     @property
+    def rounded(self) -> Mask:
+        """`(D,)`, the coordinates that `snap` moves. Here these are the discrete ones."""
+        return self.discrete
+
+    @property
     def discrete_values(self) -> Mask:
         """`(P,)`, the values that belong to integers and choices."""
         discrete = np.ones(self.parameters, dtype=bool)
-        discrete[self._columns] = self._step > 0
+        discrete[self._columns] = self.discrete[self._places]
         return discrete
 
     @property
@@ -158,6 +163,10 @@ class Space(Stateful):
         spacing[self._places] = np.where(self._step, gaps, 0)
         np.minimum(spacing, self.box.width, out=spacing)
         return spacing
+
+    def resolution(self, point: Floats) -> Floats:
+        """`(D,)`: like `spacing`, for the coordinates that are rounded but searched as reals."""
+        return np.zeros(len(point))
 
     def _numbers(self, coordinates: Floats) -> Floats:
         """The values of the reals and integers, from their own coordinates."""

@@ -10,6 +10,9 @@ from rro_ng.state import Stateful
 from .box import Box
 from .lattice import Lattice
 
+#: A probe moves a rounded real by at least this many units of its last digit.
+_LEAST_DIGITS = 3
+
 
 class Subspace(Stateful, stored_as="Frame"):
     """Maps between whole points and local ones. The other axes stay where `start` has them.
@@ -63,6 +66,14 @@ class Subspace(Stateful, stored_as="Frame"):
             return np.zeros(len(self.axes))
         spacing = self._lattice.spacing(self.whole(point[None])[0])
         return np.asarray(spacing[self.axes] / self._scales)
+
+    def shortest_probes(self, point: Floats) -> Floats:
+        """How far a local point must move along each axis for a rounded real to show a slope."""
+        if self._lattice is None:
+            return np.zeros(len(self.axes))
+        whole = self.whole(point[None])[0]
+        moved = whole + _LEAST_DIGITS * self._lattice.resolution(whole)
+        return self.local(moved) - self.local(whole)
 
     def leeway(self, point: Floats) -> Box:
         """The moves from a local point that stay within the limits."""

@@ -56,10 +56,11 @@ def basin_hop(context: SearchContext, rng: Generator) -> SequentialQuadratic:
     lattice, best, sizes = context.lattice, context.archive.best_point, local_sizes(context, rng)
     start, is_held = best, np.zeros(len(best), dtype=bool)
     stays = rng.random() < _STAY or context.discrete.all()
-    radius = 10 ** rng.uniform(*(_POLISH_RADII if stays and not lattice else _HOP_RADII))
+    has_integers = context.discrete.any()
+    radius = 10 ** rng.uniform(*(_POLISH_RADII if stays and not has_integers else _HOP_RADII))
     if not stays:
         start = context.limits.clip(start + radius * sizes * rng.standard_normal(len(start)))
-    if lattice is not None:
+    if lattice is not None and has_integers:
         start = lattice.neighbour(rng, start, changes=int(rng.geometric(1 - _ANOTHER_INTEGER)))
         if stays and not context.discrete.all():  # Its first step would otherwise lead back.
             is_held = start != lattice.snap(best[None])[0]

@@ -70,7 +70,7 @@ def descent(
     if len(axes) > affordable:
         axes = np.sort(rng.permutation(axes)[:affordable])
     scales = context.scales if scales is None else scales
-    subspace = Subspace(context.limits, start, axes=axes, scales=scales)
+    subspace = Subspace(context.limits, start, axes=axes, scales=scales, lattice=context.lattice)
     return kind(context.limits, subspace, value, context.precision.copy(), **settings)
 
 

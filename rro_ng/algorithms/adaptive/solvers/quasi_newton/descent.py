@@ -328,7 +328,8 @@ class QuasiNewton(Solver):
 
     def _stencil(self, origin: Floats, value: float) -> Stencil:
         box, length = self._subspace.box, self._probe_length
-        return stencil_for(self._curvature, origin, value, box, length, self._is_central)
+        shortest = self._subspace.shortest_probes(origin)
+        return stencil_for(self._curvature, origin, value, box, length, self._is_central, shortest)
 
     def _enter(self, phase: Stage) -> None:
         self._phase = phase

@@ -265,14 +265,20 @@ class AxisStencil(Stencil):
 
 
 def stencil_for(
-    curvature: Curvature, origin: Floats, value: float, limits: Box, length: float, is_central: bool
+    curvature: Curvature,
+    origin: Floats,
+    value: float,
+    limits: Box,
+    length: float,
+    is_central: bool,
+    shortest: Floats,
 ) -> Stencil:
     """Probes of this `length` in the norm of the curvature. Next to a wall they go inward.
 
     With a full Hessian they are conjugate directions, as Powell's and Coope's are, so that the
     errors of the gradient do not grow with the conditioning.
     """
-    shortest = np.maximum(_LEAST_ULPS * np.spacing(np.abs(origin)), 1e-30)
+    shortest = np.maximum(_LEAST_ULPS * np.spacing(np.abs(origin)), shortest + 1e-30)
     if isinstance(curvature, LimitedCurvature):
         sizes = np.maximum(length / math.sqrt(curvature.diagonal), shortest)
         return AxisStencil(origin, value, limits, steps=limits.inward(origin) * sizes)

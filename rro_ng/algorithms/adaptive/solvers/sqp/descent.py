@@ -149,7 +149,7 @@ class SequentialQuadratic(RoundBased):
         origin, probes, model = self._origin, self._probes, self._model
         leeway, spacing = self._subspace.leeway(origin), self._subspace.spacing(origin)
         hessian, trial = self._hessian.matrix, self._region.accepted
-        probes.along_axes(origin)
+        probes.along_axes(origin, shortest=self._subspace.shortest_probes(origin).max())
         if model is not None and hessian is not None and trial is not None:
             normals = model.jacobian[1:] * model.per_distance[:, None]
             is_inside = probes.length <= np.minimum(-leeway.low, leeway.high)

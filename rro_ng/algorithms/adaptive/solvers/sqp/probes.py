@@ -57,9 +57,9 @@ class Probes(Stateful):
         else:
             self.length = min(self.length / _AFTER_FAILURE, self._share * longest_step)
 
-    def along_axes(self, origin: Floats) -> None:
+    def along_axes(self, origin: Floats, shortest: float) -> None:
         """Lay them out afresh. The next two methods may then improve on that."""
-        shortest = _SHORTEST * abs(origin).max()
+        shortest = max(shortest, _SHORTEST * abs(origin).max())
         self.length = max(self.length, shortest)
         self.directions = np.eye(len(origin))
         self.lengths = np.full(len(origin), self.length)
