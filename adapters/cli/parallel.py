@@ -39,7 +39,7 @@ def batches(
     vectorized: bool,
     workers: int,
     threads: int = 1,
-    outputs: int = 1,
+    outputs: int | None = 1,
     killable: bool = False,
 ) -> Iterator[Evaluator | None]:
     """An evaluator for one run. None on the ranks that have only served it.

@@ -57,7 +57,7 @@ def _allowed(problem: ProblemFile, start: Floats) -> Floats:
         return start
     translator = Translator(formulation_of(problem), None)
     region = AllowedRegion(free, translator, problem.description.constraints, start=None)
-    point = region.repaired(translator.coordinates(start[None])[0])
+    point = region.repaired(translator.coordinates(start[None])[0], id=0)
     return np.asarray(translator.values(point[None])[0])
 
 
@@ -235,7 +235,7 @@ def _duration_text(seconds: float) -> str:
 
 
 def _number_text(number: float | None) -> str:
-    return "infinite" if number is None else repr(number)
+    return "infinite" if number is None else repr(float(f"{number:.15g}"))
 
 
 def _constraint_text(number: float | None) -> str:

@@ -27,7 +27,7 @@ def result_text(summary: Mapping[str, Any], problem: RunDescription, out: Path) 
     elif "fit" in summary and summary["fun"] is not None:
         rows |= _fit_rows(summary, problem, out / CURVES)
     elif summary["x"] is not None and summary["fun"] is not None:
-        rows["best value"] = repr(summary["fun"])
+        rows["best value"] = repr(float(f"{summary['fun']:.15g}"))
         notes = {name: _BOUNDS[side] for name, side in summary["on_bounds"].items()}
         rows["best point"] = settings_text(summary["x"], notes)
     if summary["fun"] is not None:

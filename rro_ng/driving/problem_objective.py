@@ -39,7 +39,8 @@ class ByName:
             return self._runner(settings)
         assert self._function is not None
         returned = self._function(**settings)
-        printed, outputs = self._scoring.printed, {}
+        printed = self._scoring.printed
+        outputs: NamedOutputs = {}
         if isinstance(returned, Mapping) and printed:
             raise WrongCount(
                 f"the objective returned a dict with {reprlib.repr(list(returned))}, so the "

@@ -18,6 +18,7 @@ from rro_ng.storage.run_folder import RunFolder
 from rro_ng.storage.series import RESIDUALS, read_series
 
 from .diagnostics import bound_side, constraint_states, progress, table_points
+from .least_squares import fit_result
 from .result import Result
 from .run import Snapshot
 
@@ -57,7 +58,7 @@ class NamedResult:
         elif not np.isnan(result.x).any():
             summary |= self._best(result) | self._progress()
             if problem.scoring.fit is not None:
-                summary |= self._fit(snapshot, summary["outputs"])
+                summary |= self._fit(snapshot, summary)
         self.summary: dict[str, Any] = as_json(summary)
 
     def _gather(self, folder: RunFolder) -> None:
@@ -169,10 +170,8 @@ class NamedResult:
             )
         return front
 
-    def _fit(self, snapshot: Snapshot, outputs: Mapping[str, Any]) -> dict[str, Any]:
-        from .least_squares import fit_result
-
-        data = self._problem.scoring.fit
+    def _fit(self, snapshot: Snapshot, summary: Mapping[str, Any]) -> dict[str, Any]:
+        data, outputs = self._problem.scoring.fit, summary["outputs"]
         assert data is not None
         if set(data.names) <= outputs.keys():
             self.curves = {
@@ -181,8 +180,11 @@ class NamedResult:
             }
         fit = fit_result(snapshot, absolute_sigma=data.keys["sigma"] is not None)
         names = [each.name for each in self._variables]
-        freedom = data.size - len(names)
+        freedom = data.size - len(names) + int(fit.on_bound.sum())
+        on_bound = zip(self._variables, fit.x, fit.on_bound, strict=True)
+        sides = {each.name: bound_side(each, x, within=0.5) for each, x, is_on in on_bound if is_on}
         return {
+            "on_bounds": summary["on_bounds"] | sides,
             "standard_errors": dict(zip(names, fit.standard_errors, strict=True)),
             "fit": {
                 "residuals": data.size,

@@ -33,7 +33,8 @@ def digest_of(content: bytes) -> str:
 
 
 def _linked_digests(template: Template) -> dict[str, str]:
-    digests, room = {}, _MOST_LINKED_BYTES
+    digests: dict[str, str] = {}
+    room = _MOST_LINKED_BYTES
     for name, path in itertools.islice(_linked_files(template), MAX_ENTRIES):
         status = path.stat()
         if status.st_size <= room:

@@ -133,7 +133,7 @@ def _checked_keys(table: Mapping[str, Any]) -> dict[str, Any]:
             raise unknown_key(key, _KEYS, _OTHER_NAMES)
     if "data" not in table or not table.get("compare"):
         raise InputError('it needs data = "measured.csv" and compare = { output = "Heading" }')
-    keys = {"data": text("data", table["data"]), "sigma": table.get("sigma")}
+    keys: dict[str, Any] = {"data": text("data", table["data"]), "sigma": table.get("sigma")}
     for key in ("compare", "along"):
         pairs = table.get(key, {})
         if not isinstance(pairs, dict):

@@ -112,8 +112,9 @@ class Scoring:
     @property
     def names(self) -> list[str]:
         """The parameters, outputs and constants that it uses."""
-        parts = [*self.objectives, *self.conditions, *filter(None, [self.fit])]
-        return list(dict.fromkeys(name for part in parts for name in part.names))
+        names = [name for each in self.objectives for name in each.names]
+        names += [name for each in self.conditions for name in each.names]
+        return list(dict.fromkeys(names + ([] if self.fit is None else self.fit.names)))
 
     def row(self, values: Mapping[str, Any], printed: Sequence[float] = ()) -> Floats:
         """The row of one point, from its parameters and outputs by name, in the user's signs.

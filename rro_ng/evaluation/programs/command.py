@@ -179,7 +179,8 @@ def misspelt_in_decks(command: Command, template: Template) -> list[str]:
     `{rc2}` beside `{rc}` in SPICE. That gets only a warning.
     """
     right = command.used | template.used | {"input"}
-    mistakes, doubts = [], []
+    mistakes: list[str] = []
+    doubts: list[str] = []
     for file, near in template.near_misses:
         said = f"{file}, line {near.line}: {near.message}"
         (doubts if near.meant in right else mistakes).append(said)

@@ -43,7 +43,7 @@ def read_output(name: str, entry: Any) -> Output:
     return Output(name, **{key: _checked(key, value) for key, value in entry.items()})
 
 
-def _checked(key: str, value: object) -> str | int:
+def _checked(key: str, value: object) -> Any:
     if key == "row" or (key == "column" and not isinstance(value, str)):
         if type(value) is not int or not 0 < abs(value) <= MAX_ROWS:
             raise InputError(
