@@ -106,6 +106,7 @@ class GaussianProcess:
     Attributes:
         metric: `(D, D)`. A step `s` is `|s @ metric|` length scales long.
         noise: The standard deviation of a value about the model.
+        origin, scale: Those of the warp. With no warp, or equal values, the scale is 0.
     """
 
     def __init__(
@@ -122,7 +123,9 @@ class GaussianProcess:
         self._centre = points.mean(axis=0)
         self.metric = kernel.metric(points - self._centre)
         self._nodes = (points - self._centre) @ self.metric
+        self.origin, self.scale = origin or 0.0, 0.0
         if origin is not None:
+            self.scale = 2 * warp * _typical(values / 2 - origin / 2)
             values = np.arcsinh(_relative(values, origin) / warp)
         standard, level, self._unit = _standardised(values)
         covariance = _covariance(self._nodes, self._nodes, self._trend)[0]
@@ -296,12 +299,15 @@ def _standardised(values: Floats) -> tuple[Floats, float, float]:
 
 
 def _relative(values: Floats, origin: float) -> Floats:
-    """Differences from the origin, over the median size of those that are not 0."""
+    """Differences from the origin, over their typical size."""
     gaps = values / 2 - origin / 2
+    return gaps / (_typical(gaps) or 1.0)
+
+
+def _typical(gaps: Floats) -> float:
+    """The median size of those that are not 0."""
     sizes = np.sort(abs(gaps[gaps != 0]))
-    if not len(sizes):
-        return gaps
-    return np.asarray(gaps / max(sizes[len(sizes) // 2], 1e-100 * sizes[-1]))
+    return float(max(sizes[len(sizes) // 2], 1e-100 * sizes[-1])) if len(sizes) else 0.0
 
 
 def _squares(rows: Floats) -> Floats:

@@ -15,6 +15,10 @@ _MOST_EXACT_OBJECTIVES = 3
 _NEIGHBOURS = 12
 #: Contributions are counted up to this value of each objective. It is far, to keep the ends.
 _REFERENCE = 1.5
+#: A region is cut into boxes by at most this many points, over the count of objectives.
+_MOST_NUMBERS = 120
+#: Until that holds, its sides shrink by this factor.
+_SHRINKAGE = 0.8
 
 
 def contributions(front: Floats) -> Floats:
@@ -73,6 +77,20 @@ class OpenRegion:
         self._limiting = np.where(np.eye(len(low), dtype=bool), high, low)[None]
         for point in front:
             self.add(point)
+
+    @classmethod
+    def around(cls, centre: Floats, front: Floats, low: Floats, high: Floats) -> "OpenRegion":
+        """The same, but a large front is cut down to its part near `centre`, to bound the cost."""
+        import moocore
+
+        radius = 1.0
+        while front.size > _MOST_NUMBERS:
+            radius *= _SHRINKAGE
+            low = np.where(centre - radius > 0, centre - radius, low)
+            high = np.where(centre + radius < 1, centre + radius, high)
+            front = np.maximum(front[(front < high).all(axis=1)], low)
+            front = front[moocore.is_nondominated(front)] if len(front) else front
+        return cls(front, low, high)
 
     def add(self, point: Floats) -> None:
         """Take out what an `(m,)` point dominates."""

@@ -43,7 +43,7 @@ def _is_population_due(context: SearchContext) -> bool:
 
 
 def _hypervolume_search(context: SearchContext, rng: Generator) -> HypervolumeSearch:
-    return HypervolumeSearch(context, rng, last=_model_results(context))
+    return HypervolumeSearch(context, last=_model_results(context))
 
 
 ROWS = [
@@ -59,7 +59,7 @@ ROWS = [
     ),
     Row(
         "front population",
-        FrontPopulation,
+        lambda context, rng: FrontPopulation(context),
         "population",
         _POPULATION_SHARE,
         main=_is_population_due,

@@ -27,6 +27,17 @@ def log_expected_improvement(gains: Floats, deviations: Floats) -> Floats:
     return np.asarray(np.log(deviations) + np.where(scores < 0, tail, bulk))
 
 
+def chance_of_success(points: Floats, neighbours: Floats, succeeded: int) -> Floats:
+    """The share of the first `succeeded` neighbours, by Shepard's inverse distance weights."""
+    from scipy.spatial.distance import cdist
+
+    if succeeded == len(neighbours):
+        return np.ones(len(points))
+    squares = cdist(points, neighbours, "sqeuclidean") + 1e-300
+    weights = (squares.min(axis=1, keepdims=True) / squares) ** 2
+    return np.asarray(weights[:, :succeeded].sum(axis=1) / weights.sum(axis=1))
+
+
 class Acquisition:
     """The logarithm of the expected improvement, times the chances of feasibility and success.
 
@@ -131,12 +142,5 @@ class Acquisition:
         return np.asarray(region.points(first[None])[0])
 
     def _chance_of_success(self, points: Floats) -> Floats:
-        """The share of the neighbours that gave a result, by Shepard's inverse distance weights."""
-        from scipy.spatial.distance import cdist
-
-        if self._succeeded == len(self._neighbours):
-            return np.ones(len(points))
         offsets = (points - self._region.centre) @ self._region.metric
-        squares = cdist(offsets, self._neighbours, "sqeuclidean") + 1e-300
-        weights = (squares.min(axis=1, keepdims=True) / squares) ** 2
-        return np.asarray(weights[:, : self._succeeded].sum(axis=1) / weights.sum(axis=1))
+        return chance_of_success(offsets, self._neighbours, self._succeeded)

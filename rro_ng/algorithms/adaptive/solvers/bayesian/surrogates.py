@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rro_ng.arrays import Floats
+from rro_ng.arrays import Floats, Ints
 from rro_ng.models.gaussian_process import GaussianProcess, Kernel
 from rro_ng.state import Stateful
 
@@ -44,7 +44,6 @@ class Surrogates(Stateful):
 
     def acquisition(self, context: SearchContext, region: Region) -> Acquisition:
         """What models of the results nearest to the region's centre expect."""
-        self.uses += 1
         archive = context.archive
         count = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
         count = min(count + context.workers // 2, _MOST_NEIGHBOURS)
@@ -52,12 +51,7 @@ class Surrogates(Stateful):
         near, failed = region.rows[is_usable][:count], region.rows[~is_usable][:count]
         points, values = archive.points[near], archive.terms[near, 0]
         origin = values[np.isfinite(values).argmax()]
-        outputs = {"value": values} | _binding(archive.constraints[near])
-        self._kernels = {name: self._kernels[name] for name in outputs if name in self._kernels}
-        models = [
-            self._model(context, name, points, column, origin if name == "value" else 0.0)
-            for name, column in outputs.items()
-        ]
+        models = self.models(context, near, {"value": (values, origin)})
         return Acquisition(
             region,
             models[0],
@@ -66,6 +60,16 @@ class Surrogates(Stateful):
             succeeded=points,
             failed=archive.points[failed],
         )
+
+    def models(
+        self, context: SearchContext, rows: Ints, terms: dict[str, tuple[Floats, float]]
+    ) -> list[GaussianProcess]:
+        """Models at some rows: of `terms` (values and origin), then of the binding constraints."""
+        self.uses += 1
+        points, binding = context.archive.points[rows], _binding(context.archive.constraints[rows])
+        outputs = terms | {name: (column, 0.0) for name, column in binding.items()}
+        self._kernels = {name: self._kernels[name] for name in outputs if name in self._kernels}
+        return [self._model(context, name, points, *outputs[name]) for name in outputs]
 
     def _model(
         self, context: SearchContext, name: str, points: Floats, values: Floats, origin: float

@@ -25,7 +25,7 @@ class FrontSolver(Solver):
     Its `value` stays `inf`, since leading in the first objective must not earn it a larger share.
     """
 
-    def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:
+    def __init__(self, context: SearchContext) -> None:
         super().__init__(context.limits, context.archive.best_point)
 
     def advance(self, context: SearchContext) -> None:

@@ -1,14 +1,13 @@
 """Bayesian optimisation of the hypervolume with local models, after MORBO (Daulton and others).
 
-Each step draws a point of the front, the likelier the more it contributes. It fits a Gaussian
-process to each output at the results nearest to that point, and evaluates the points among those
+Each step draws a centre on the front: an end, or a point beside a large gap. It fits a Gaussian
+process to each output at the results nearest to the centre, and evaluates the points among those
 results that are expected to add most to the hypervolume.
 """
 
 import numpy as np
 
-from rro_ng.arrays import Floats, Mask
-from rro_ng.models.gaussian_process import GaussianProcess, Kernel
+from rro_ng.arrays import Floats, Ints, Mask
 from rro_ng.models.hypervolume import OpenRegion, contributions
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.front_marks import scaled
@@ -17,21 +16,17 @@ from ...archive import keys_of
 from ...context import SearchContext
 from ...front_archive import FrontArchive
 from ..base import Plan
-from ..bayesian.surrogates import _binding as binding
-from .acquisition import HypervolumeGain, ObjectiveModel
+from ..bayesian.surrogates import Surrogates
+from .acquisition import HypervolumeGain
 from .base import FrontSolver, archive_of, vary
 
-#: The models are fitted to this many neighbours for each variable, and `_MORE_NEIGHBOURS` more.
+#: The models need this many results.
+_FEWEST_RESULTS = 4
+#: They are fitted to this many neighbours for each variable, and `_MORE_NEIGHBOURS` more.
 _NEIGHBOURS_PER_VARIABLE = 7
 _MORE_NEIGHBOURS = 25
 #: A fit costs the cube of the count of neighbours, so there are at most this many.
 _MOST_NEIGHBOURS = 120
-#: The steps of a kernel's first fit.
-_FIRST_STEPS = 15
-#: The steps of each later fit.
-_LATER_STEPS = 5
-#: A kernel is fitted at every so many plans.
-_FIT_INTERVAL = 3
 #: The search reaches beyond the neighbours by this share of their extent.
 _REACH = 0.25
 #: The reference point lies this share of the front's extent beyond its worst values.
@@ -42,26 +37,29 @@ _FAR_MARGIN = 3.0
 _END_SHARE = 0.25
 #: A best value that this many results share is taken for the lowest there can be.
 _TIES = 3
-#: The gain is counted among at most this many points of the front, over its count of objectives.
-_MOST_NUMBERS = 120
-#: The candidates of each round of the search on the models.
-_CANDIDATES = (120, 60, 60)
-#: Each later round varies this many of the best so far.
+#: Scaled objectives stay within plus and minus this.
+_LARGEST = 1e30
+#: The candidates in each generation of the search on the models.
+_CANDIDATES = (100, 60, 60)
+#: The first generation also has this many that are uniform in the region.
+_UNIFORM = 20
+#: Each generation has this many parents.
 _PARENTS = 8
 #: One step chooses as many points as this share of all results so far.
 _BATCH_SHARE = 0.025
-#: Scaled objectives stay within plus and minus this.
-_LARGEST = 1e30
+#: One step serves at least this share of the workers, so that none waits long for a point.
+_WORKERS_SHARE = 1 / 8
+#: The points of a step are chosen from this many of the best candidates.
+_SHORTLIST = 100
 
 
 class HypervolumeSearch(FrontSolver):
-    """It keeps only a kernel for each output, and ends once the archive has had `last` results."""
+    """It ends once the archive has had `last` results."""
 
-    def __init__(self, context: SearchContext, rng: np.random.Generator, last: int) -> None:
-        super().__init__(context, rng)
+    def __init__(self, context: SearchContext, last: int) -> None:
+        super().__init__(context)
         self._last = last
-        self._kernels: dict[str, Kernel] = {}
-        self._steps = 0
+        self._surrogates = Surrogates(context.dimension, is_rough=context.noisy)
 
     def advance(self, context: SearchContext) -> None:
         self.done = context.archive.results >= self._last
@@ -69,85 +67,71 @@ class HypervolumeSearch(FrontSolver):
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
         archive = archive_of(context)
         is_usable = _usable(archive)
-        if is_usable.sum() < min(context.dimension + 2, 10):
+        if is_usable.sum() < _FEWEST_RESULTS:
             return self._nothing()
-        self._steps += 1
-        seeks_ends = rng.random() < _END_SHARE
-        frame = _frame(archive)
-        front = scaled(archive.objectives(archive.front), frame)
-        if not len(front):
-            centre = int(archive.values.argmin())
-        elif seeks_ends:
-            centre = archive.front[rng.choice(front.argmin(axis=0))]
-        else:
-            weights = np.sqrt(contributions(scaled(front, front))) + 1e-100
-            centre = rng.choice(archive.front, p=weights / weights.sum())
-
-        size = min(
-            _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS, _MOST_NEIGHBOURS
-        )
-        rows = archive.nearest(archive.points[centre], len(archive), context.scales)
+        seeks_end = rng.random() < _END_SHARE
+        centre = archive.points[_centre(archive, rng, seeks_end)]
+        size = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
+        size = min(size, _MOST_NEIGHBOURS)
+        rows = archive.nearest(centre, len(archive), context.scales)
         near, failed = rows[is_usable[rows]][:size], rows[~is_usable[rows]][:size]
-        points = archive.points[near]
-        region, objectives = None, []
-        if len(front):
-            values = scaled(archive.objectives(near), frame).clip(-_LARGEST, _LARGEST)
-            is_known = np.isfinite(archive.terms[near].clip(min=0)).all(axis=1)
-            known, values = points[is_known], values[is_known]
-            for axis, column in enumerate(values.T):
-                kernel = self._kernel(context, f"objective {axis}", known, column, column.min())
-                objectives.append(ObjectiveModel(known, column, kernel))
-            low = np.where(_has_floor(archive) & (not seeks_ends), front.min(axis=0), -np.inf)
-            high = front.max(axis=0) + (_FAR_MARGIN if seeks_ends else _MARGIN)
-            region = _open_region(front, values[0], low, high)
-        constraints = []
-        for name, column in binding(archive.constraints[near]).items():
-            is_known = np.isfinite(column)
-            if is_known.any():
-                known, column = points[is_known], column[is_known]
-                kernel = self._kernel(context, name, known, column, 0.0)
-                constraints.append(GaussianProcess(known, column, kernel, 0.0))
-        gain = HypervolumeGain(
-            region, objectives, constraints, succeeded=points, failed=archive.points[failed]
-        )
+
+        gain = self._gain(context, near, failed, seeks_end)
         if len(pending := archive.pending):
-            distances = np.square((pending - points[0]) / context.scales).sum(axis=1)
+            distances = np.linalg.norm((pending - centre) / context.scales, axis=1)
             gain.expect(pending[np.argsort(distances)[:size]])
-
-        box = _trust_region(context, points, is_whole=len(near) < size)
+        box = _trust_region(context, archive.points[near], is_whole=len(near) < size)
         parents = archive.points[archive.survivors(near, _PARENTS, len(near))]
-        candidates, predictions = _candidates(context, rng, gain, box, parents)
-        batch = max(
-            1,
-            int(_BATCH_SHARE * archive.results * (0.5 if seeks_ends else 1)),
-            context.workers // 8,
-        )
-        chosen = _choose(archive, gain, candidates, predictions, batch)
-        return chosen, np.arange(len(chosen))
+        batch = max(1, _BATCH_SHARE * archive.results, _WORKERS_SHARE * context.workers)
+        batch = max(1, batch * (_END_BATCH if seeks_end else 1))
+        points = _choose(archive, gain, *_evolve(context, rng, gain, box, parents), int(batch))
+        return points, np.arange(len(points))
 
-    def _kernel(
-        self, context: SearchContext, name: str, points: Floats, values: Floats, origin: float
-    ) -> Kernel:
-        """The kernel of one output, fitted further if that is due."""
-        is_new = name not in self._kernels
-        kernel = self._kernels.setdefault(name, Kernel(context.dimension, noisy=context.noisy))
-        kernel.scales = context.scales.copy()
-        if is_new or len(values) < 4 * context.dimension or self._steps % _FIT_INTERVAL == 0:
-            kernel.fit(points, values, _FIRST_STEPS if is_new else _LATER_STEPS, origin)
-        return kernel
+    def _gain(
+        self, context: SearchContext, near: Ints, failed: Ints, seeks_end: bool
+    ) -> HypervolumeGain:
+        """What models of the rows `near` expect. The first of those is the centre."""
+        archive, region, terms = archive_of(context), None, {}
+        if len(archive.front):
+            frame = _frame(archive)
+            front = scaled(archive.objectives(archive.front), frame)
+            values = scaled(archive.objectives(near), frame).clip(-_LARGEST, _LARGEST)
+            values[archive.terms[near] == np.inf] = np.inf
+            terms = {f"objective {n}": (column, column.min()) for n, column in enumerate(values.T)}
+            low = np.where(_has_floor(archive) & (not seeks_end), front.min(axis=0), -np.inf)
+            high = front.max(axis=0) + (_FAR_MARGIN if seeks_end else _MARGIN)
+            region = OpenRegion.around(values[0], front, low, high)
+        models = self._surrogates.models(context, near, terms)
+        return HypervolumeGain(
+            region,
+            models[: len(terms)],
+            models[len(terms) :],
+            succeeded=archive.points[near],
+            failed=archive.points[failed],
+        )
+
+
+_END_BATCH = 0.5
 
 
 def _usable(archive: FrontArchive) -> Mask:
-    """The rows that did not fail, and did not get the same worst value in every objective."""
-    is_usable = ~archive.failed
-    terms = archive.terms[is_usable]
-    is_worst = (terms == terms.max(axis=0, initial=-np.inf)).all(axis=1) & (terms < np.inf).all(
-        axis=1
-    )
-    if 1 < is_worst.sum() < len(terms):
-        is_usable[is_usable] = ~is_worst
-        is_usable[archive.front] = True
-    return is_usable
+    """The rows that did not fail, and did not get a flat penalty: the worst of every objective."""
+    is_finite = np.isfinite(archive.terms).all(axis=1)
+    is_worst = (archive.terms == archive.terms[is_finite].max(axis=0, initial=-np.inf)).all(axis=1)
+    is_penalty = is_worst & (1 < is_worst.sum() < is_finite.sum())
+    is_penalty[archive.front] = False
+    return np.asarray(~archive.failed & ~is_penalty)
+
+
+def _centre(archive: FrontArchive, rng: np.random.Generator, seeks_end: bool) -> int:
+    """A row of the front, the likelier the more it contributes, or else the least infeasible."""
+    if not len(archive.front):
+        return int(archive.values.argmin())
+    front = archive.objectives(archive.front)
+    if seeks_end:
+        return int(archive.front[rng.choice(front.argmin(axis=0))])
+    weights = np.sqrt(contributions(scaled(front, front)).clip(min=1e-100))
+    return int(rng.choice(archive.front, p=weights / weights.sum()))
 
 
 def _frame(archive: FrontArchive) -> Floats:
@@ -155,28 +139,13 @@ def _frame(archive: FrontArchive) -> Floats:
     rows, fewest = archive.front, archive.terms.shape[1] + 1
     if len(rows) < fewest:
         rows = archive.survivors(np.arange(len(archive)), fewest, fewest)
-    return archive.objectives(rows)
+    return archive.objectives(rows[archive.is_feasible(rows)])
 
 
 def _has_floor(archive: FrontArchive) -> Mask:
     """For each objective, whether its best value keeps coming back, as a violation of 0 does."""
-    return np.asarray(
-        (archive.terms == archive.terms[archive.front].min(axis=0)).sum(axis=0) >= _TIES
-    )
-
-
-def _open_region(front: Floats, centre: Floats, low: Floats, high: Floats) -> OpenRegion:
-    """What the front leaves open: all of it, or with a large front the part around `centre`."""
-    import moocore
-
-    radius = 1.0
-    while len(front) * front.shape[1] > _MOST_NUMBERS:
-        radius *= 0.8
-        low = np.where(centre - radius > 0, centre - radius, low)
-        high = np.where(centre + radius < 1, centre + radius, high)
-        front = np.maximum(front[(front < high).all(axis=1)], low)
-        front = front[moocore.is_nondominated(front)] if len(front) else front
-    return OpenRegion(front, low, high)
+    is_best = archive.terms == archive.terms[archive.front].min(axis=0)
+    return np.asarray(is_best.sum(axis=0) >= _TIES)
 
 
 def _trust_region(context: SearchContext, neighbours: Floats, *, is_whole: bool) -> Box:
@@ -189,47 +158,37 @@ def _trust_region(context: SearchContext, neighbours: Floats, *, is_whole: bool)
     return Box(context.limits.clip(low - reach), context.limits.clip(high + reach))
 
 
-def _candidates(
-    context: SearchContext,
-    rng: np.random.Generator,
-    gain: HypervolumeGain,
-    box: Box,
-    members: Floats,
+def _evolve(
+    context: SearchContext, rng: np.random.Generator, gain: HypervolumeGain, box: Box, known: Floats
 ) -> tuple[Floats, Floats]:
-    """A few generations of an evolution on the models. Gives the best points and their predictions."""
+    """A short evolution on the models. Gives its points, best first, and their forecasts."""
     first, *later = _CANDIDATES
-    points = vary(context, rng, members, rng.choice(members, first), box.width)
-    points[: first // 6] = box.uniform(rng, first // 6)
-    points = context.snap(box.clip(points))
-    predictions = gain.predict(points)
-    scores = gain.scores(predictions)
+    trials = vary(context, rng, known, rng.choice(known, first), box.width)
+    points = context.snap(box.clip(np.vstack([trials, box.uniform(rng, _UNIFORM)])))
+    forecasts = gain.forecasts(points)
+    scores = gain.scores(forecasts)
     for count in later:
         best = points[np.argsort(-scores, kind="stable")[:_PARENTS]]
-        trials = vary(
-            context, rng, np.vstack([best, members[:_PARENTS]]), rng.choice(best, count), box.width
-        )
-        trials = context.snap(box.clip(trials))
-        predicted = gain.predict(trials)
-        points, predictions = np.vstack([points, trials]), np.vstack([predictions, predicted])
-        scores = np.r_[scores, gain.scores(predicted)]
+        members = np.vstack([best, known[:_PARENTS]])
+        trials = vary(context, rng, members, rng.choice(best, count), box.width)
+        points = np.vstack([points, context.snap(box.clip(trials))])
+        forecasts = np.vstack([forecasts, gain.forecasts(points[-count:])])
+        scores = np.r_[scores, gain.scores(forecasts[-count:])]
     order = np.argsort(-scores, kind="stable")
-    return points[order], predictions[order]
+    return points[order], forecasts[order]
 
 
 def _choose(
-    archive: FrontArchive, gain: HypervolumeGain, points: Floats, predictions: Floats, count: int
+    archive: FrontArchive, gain: HypervolumeGain, points: Floats, forecasts: Floats, count: int
 ) -> Floats:
-    """Up to `count` new points of candidates that are sorted best first, chosen greedily."""
-    rows = {
-        key: row for row, key in reversed(list(enumerate(keys_of(points)))) if key not in archive
-    }
-    left = np.array(sorted(rows.values()), dtype=np.int64)[:100]
-    chosen: list[int] = []
-    while len(left) and len(chosen) < count:
-        best = 0
-        if chosen:
-            gain.claim(predictions[chosen[-1]])
-            best = int(gain.scores(predictions[left]).argmax())
-        chosen.append(left[best])
-        left = np.delete(left, best)
+    """Up to `count` new ones of sorted candidates, each the best given those before it."""
+    new: dict[str, int] = {}
+    for row, key in enumerate(keys_of(points)):
+        if key not in archive:
+            new.setdefault(key, row)
+    left = list(new.values())[:_SHORTLIST]
+    chosen, left = left[:1], left[1:]
+    while left and len(chosen) < count:
+        gain.claim(forecasts[chosen[-1]], optimism=1.0)
+        chosen.append(left.pop(gain.scores(forecasts[left]).argmax()))
     return points[chosen]

@@ -34,8 +34,8 @@ _NEIGHBOURS = 10
 class FrontPopulation(FrontSolver):
     """It runs until the budget is spent."""
 
-    def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:
-        super().__init__(context, rng)
+    def __init__(self, context: SearchContext) -> None:
+        super().__init__(context)
         self._members: list[str] = []  # These are keys, since the archive renumbers its rows.
         self._seen = 0
 
