@@ -1,13 +1,13 @@
 """Portfolios for few evaluations: a model-based search goes first, and the usual rows wait."""
 
 import math
-from collections.abc import Callable
 
 from numpy.random import Generator
 
 from ..context import SearchContext
 from ..solvers.bayesian.solver import BayesianTrustRegion
-from ..solvers.initial_design import InitialDesign
+from ..solvers.initial_design import InitialDesign, LatinDesign
+from .plain import needs_design
 from .table import Ending, Portfolio, Row, always, never
 
 #: With a larger budget for each variable, the model would cost more time than it is worth.
@@ -21,8 +21,8 @@ _SHORTEST_LIFE = 100
 #: Nor does it go on beyond this many.
 _LONGEST_LIFE = 1000
 
-#: These rows follow up what the initial design has found, so they need not wait for the model.
-_AFTER_DESIGN = ("scale search", "descent from start")
+_DESIGN = "Latin hypercube"
+_MODEL = "Bayesian optimisation"
 
 
 def has_few_evaluations(budget: float | None, dimension: int) -> bool:
@@ -32,12 +32,11 @@ def has_few_evaluations(budget: float | None, dimension: int) -> bool:
 
 
 def model_first(portfolio: Portfolio) -> Portfolio:
-    """The same table, opened by the initial design and the model side by side."""
-    design = portfolio.row("initial design")
+    """The same table, opened by a Latin hypercube and the model side by side."""
     rows = [
-        design._replace(start=_design, design=never, opening=design.design, head_start=_no_end),
-        Row("Bayesian optimisation", _model, "population", opening=always),
-        *(_waiting(row) for row in portfolio.rows if row is not design),
+        Row(_DESIGN, LatinDesign, "design", opening=needs_design, head_start=_no_end),
+        Row(_MODEL, _model, "population", opening=always),
+        *map(_waiting, portfolio.rows),
     ]
 
     def final_evaluations(context: SearchContext) -> float:
@@ -46,29 +45,35 @@ def model_first(portfolio: Portfolio) -> Portfolio:
     return portfolio._replace(rows=rows, final_evaluations=final_evaluations)
 
 
-def _design(context: SearchContext, rng: Generator) -> InitialDesign:
-    return InitialDesign(context, rng, before_model=True)
-
-
 def _model(context: SearchContext, rng: Generator) -> BayesianTrustRegion:
     life = min(max(_LIFE_PER_VARIABLE * context.dimension, _SHORTEST_LIFE), _LONGEST_LIFE)
     return BayesianTrustRegion(context, life)
+
+
+def _design_at_incumbent(context: SearchContext, rng: Generator) -> InitialDesign:
+    return InitialDesign(context, rng, starts=context.starts[:0])
 
 
 def _no_end(context: SearchContext) -> float:
     return math.inf
 
 
+def _after_model(context: SearchContext, ending: Ending) -> bool:
+    return ending.name == _MODEL
+
+
+def _in_vast_box(context: SearchContext, ending: Ending) -> bool:
+    return ending.name == _DESIGN and context.good_start is not None
+
+
 def _waiting(row: Row) -> Row:
-    """The row, with no follow-up before the model has ended."""
-    if row.after is None or row.name in _AFTER_DESIGN:
+    """A row of the usual table, as it runs behind the model."""
+    if row.name == "initial design":
+        return row._replace(start=_design_at_incumbent, design=never, after=_after_model)
+    if row.name in ("scale search", "descent from start"):
+        return row._replace(after=_in_vast_box)
+    if (after := row.after) is None:
         return row
-    after: Callable[[SearchContext, Ending], bool] = row.after
-    if row.name == "axis search":
-        return row._replace(
-            after=lambda context, ending: context.lattice is None and after(context, ending),
-            head_start=None,
-        )
     return row._replace(
         after=lambda context, ending: context.is_model_done and after(context, ending)
     )

@@ -22,6 +22,8 @@ _START_SIZES = 20
 _GENEROUS = 0.05
 #: Before a model, a run with no start begins in this middle share of each variable's range.
 _MIDDLE = 0.2
+#: A Latin hypercube has D + 1 points, but no more than this.
+_LARGEST_HYPERCUBE = 20
 
 
 def swaps(rng: np.random.Generator, one: Floats, other: Floats) -> Floats:
@@ -43,32 +45,34 @@ class InitialDesign(RoundBased):
 
     A box is generous if it is far wider than the problem: then the value grows much faster than
     in a straight line away from the start, or is missing out there, or reaches a plateau.
-
-    Args:
-        before_model: A model-based search comes next. It copes with holes and plateaus, and needs
-            no descent from the start unless the box is vast.
     """
 
     # Its tests need every result, and are made only once.
     patience = 8.0
 
     def __init__(
-        self, context: SearchContext, rng: np.random.Generator, *, before_model: bool = False
+        self, context: SearchContext, rng: np.random.Generator, starts: Floats | None = None
     ) -> None:
         super().__init__(context.limits, context.archive.best_point)
-        self._before_model = before_model
-        if before_model and not len(context.starts) and not len(context.archive):
-            middle = (context.home.low + context.home.high) / 2
-            self.point = middle + _MIDDLE * (self.point - middle)
+        given = context.starts if starts is None else starts
         is_plain = not (context.noisy or context.constraints)
-        if len(context.starts) and not is_plain and not context.is_box_generous:
+        if len(given) and not is_plain and not context.is_box_generous:
             _guess_scales(context)
-        starts = context.starts if len(context.starts) else self.point[None]
-        far = swaps(rng, starts[-1], context.window(context.scales).uniform(rng, 1)[0])
-        self._tests_start = is_plain and len(context.starts) > 0
+        starts = given if len(given) else self._own_start(context)[None]
+        far = self._far_points(context, rng, starts[-1])
+        self._tests_start = is_plain and len(given) > 0
         probes = far[0] + _PROBE_SHARE * (far[2:4] - far[0])
         self._starts = len(starts)
         self._wanted = np.vstack([starts[:-1], far, probes if self._tests_start else probes[:0]])
+
+    def _own_start(self, context: SearchContext) -> Floats:
+        return self.point
+
+    def _far_points(
+        self, context: SearchContext, rng: np.random.Generator, start: Floats
+    ) -> Floats:
+        """The start, and then points throughout the window."""
+        return swaps(rng, start, context.window(context.scales).uniform(rng, 1)[0])
 
     def _design(self, rng: np.random.Generator) -> Floats:
         return self._wanted.copy()
@@ -87,13 +91,45 @@ class InitialDesign(RoundBased):
         distinct = values[came[np.unique(context.snap(points[came]), axis=0, return_index=True)[1]]]
         changes = abs(half_difference(values, values[far.start]))
         near = max(changes[far.stop :].max(), context.precision.noise(values[far.start]))
-        if self._before_model:
-            others = np.unique(distinct[(distinct < np.inf) & (distinct != values[far.start])])
-            if len(others) > 1 and half_difference(others[-1], values[far.start]) <= _VAST * near:
-                return
         is_vast = half_difference(distinct.max(), values[far.start]) > _VAST * near
         context.is_box_generous |= bool(is_vast or len(np.unique(distinct)) < len(distinct))
         if context.is_box_generous or values[best] <= values[: far.stop].min():
+            context.good_start = Sample(points[best].copy(), float(values[best]))
+
+
+class LatinDesign(InitialDesign):
+    """The design for a model: the starts or a point near the middle, and a Latin hypercube.
+
+    A model copes with holes and plateaus. So the start is handed to a descent only if the box is
+    vast, or is one plateau.
+    """
+
+    def _own_start(self, context: SearchContext) -> Floats:
+        if len(context.archive):
+            return self.point
+        middle = (context.home.low + context.home.high) / 2
+        return middle + _MIDDLE * (self.point - middle)
+
+    def _far_points(
+        self, context: SearchContext, rng: np.random.Generator, start: Floats
+    ) -> Floats:
+        n, window = context.dimension, context.window(context.scales)
+        count = int(np.clip(n + 1, 3, _LARGEST_HYPERCUBE))
+        cells = rng.permuted(np.tile(np.arange(count), (n, 1)), axis=1).T
+        shares = (cells + rng.random((count, n))) / count
+        return np.vstack([start, window.low + shares * window.width])
+
+    def _learn(self, context: SearchContext, points: Floats, values: Floats, lost: Mask) -> None:
+        self.done = True
+        best, last = values[: self._starts].argmin(), values[self._starts - 1]
+        if not (self._tests_start and np.isfinite(values[best])):
+            return
+        far, probes = values[self._starts : -2], values[-2:]
+        near = max(abs(half_difference(probes, last)).max(), context.precision.noise(last))
+        known = far[far < np.inf]
+        is_flat = len(known) > 2 and known.min() == known.max()
+        if is_flat or half_difference(known.max(initial=last), last) > _VAST * near:
+            context.is_box_generous = True
             context.good_start = Sample(points[best].copy(), float(values[best]))
 
 

@@ -29,6 +29,7 @@ _WIDE_CANDIDATES = 120
 _REFINEMENTS = (0.4, 0.15)
 #: The value's deviation is multiplied by each of these in turn, to explore and to exploit.
 _DOUBTS = (1.0, 0.3)
+_GMIN = 0.1
 _WIDE_AFTER = 0.5
 _WIDE_BEFORE = 0.0
 _WIDE_RADII = (0.05, 0.5)
@@ -71,7 +72,7 @@ class BayesianTrustRegion(Solver):
             acquisition.expect(pending[np.argsort(distances)[:_MOST_NEIGHBOURS]])
 
         doubt = _DOUBTS[view.uses % len(_DOUBTS)]
-        candidates, scores = _candidates(context, rng, region, acquisition, doubt)
+        candidates, scores, doubt = _candidates(context, rng, region, acquisition, doubt)
         chosen: list[Floats] = []
         while len(candidates) and len(chosen) < max(1, _WORKERS_SHARE * context.workers):
             if chosen:
@@ -108,6 +109,8 @@ def _candidates(
         optima.append(acquisition.optimum(region.centre, is_sloped))
     if is_real.any() and (context.constraints or context.lattice is not None):
         optima.append(acquisition.optimum(optima[-1], is_real, _MARGIN))
+    if distance(optima[-1]) < _GMIN:
+        doubt = 1.0
     near = around(optima[-1], _NEAR_CANDIDATES, distance(optima[-1]), decades=2)
     points = np.vstack([optima, near, around(region.centre, _WIDE_CANDIDATES, 1.0, decades=1)])
     scores = acquisition(points, doubt)
@@ -115,7 +118,7 @@ def _candidates(
         best = points[np.argsort(-scores)[:3]]
         varied = around(best, 60, share * distance(best[0]), decades=0.7)
         points, scores = np.vstack([points, varied]), np.r_[scores, acquisition(varied, doubt)]
-    return points, scores
+    return points, scores, doubt
 
 
 def _best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
