@@ -55,3 +55,28 @@ def test_a_stored_search_goes_on_bit_for_bit():
     steps(optimizer, 5)
     copy = pickle.loads(pickle.dumps(optimizer))
     assert np.array_equal(steps(copy, 4), steps(optimizer, 4))
+
+
+@pytest.mark.parametrize("workers", [16, 64])
+def test_every_worker_gets_a_new_point_and_together_they_gain(workers):
+    seen = []
+    settings = {"budget": 2 * workers + 32, "workers": workers}
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, **settings)
+    while len(seen) < settings["budget"]:
+        points = optimizer.ask()
+        seen += map(tuple, points)
+        optimizer.tell([valley(x) for x in points])
+    assert len(set(seen)) == len(seen)
+    assert np.median([valley(x) for x in points]) < 0.01 * np.median(
+        list(map(valley, np.array(seen[:16])))
+    )
+
+
+@pytest.mark.parametrize("elsewhere", [np.nan, 1e9])
+def test_one_working_design_among_failures_is_improved(elsewhere):
+    def needle(x):
+        return float(((x - 0.3) ** 2).sum()) if abs(x - 0.3).max() < 0.01 else elsewhere
+
+    known = np.array([[0.305, 0.296]])
+    result = solve(needle, [(-1, 1)] * 2, 45, warm_start=(known, [needle(known[0])]))
+    assert result.fun < 1e-3 * needle(known[0])

@@ -13,7 +13,7 @@ from rro_ng.arrays import Floats, Ints, Mask
 from ...context import SearchContext
 
 #: The region reaches to about this many results for each variable.
-_INSIDE_PER_VARIABLE = 2.0
+_INSIDE_PER_VARIABLE = 2.5
 #: Its half-side is at most this share of the problem's scales.
 _LARGEST_RADIUS = 0.5
 #: After a gain, it reaches at least this many times as far as the step that made the gain.
@@ -87,7 +87,7 @@ class Region:
         self._context = context
 
         temper = _CONSTRAINED_TEMPER if context.constraints else _TEMPER
-        if context.lattice is None:
+        if not context.discrete.any():
             directions, sizes, _ = np.linalg.svd(shape)
         else:
             directions, sizes = np.eye(n), np.linalg.norm(shape, axis=1)
@@ -101,10 +101,9 @@ class Region:
         else:
             is_apart = distances[self.rows] > _CROWDED * radius * math.sqrt(n)
             self.rows = np.r_[row, self.rows[is_apart]]
-        self.radius = radius
         self.axes: Floats = radius * (directions / sizes).T * context.scales
         self._spacing = np.zeros(n)
-        if context.lattice is not None:
+        if context.lattice is not None and context.discrete.any():
             self._spacing = context.lattice.spacing(self.centre)
             self.axes = np.maximum(self.axes, np.diag(self._spacing))
         self._inverse = np.linalg.pinv(self.axes)
@@ -112,6 +111,10 @@ class Region:
     def coordinates(self, points: Floats) -> Floats:
         """The `z` of each point."""
         return np.asarray((points - self.centre) @ self._inverse)
+
+    def distance(self, point: Floats) -> float:
+        """How far a point is from the centre: 1 at a corner."""
+        return float(np.sqrt(np.mean(self.coordinates(point) ** 2)))
 
     def points(self, coordinates: Floats) -> Floats:
         """The `(m, D)` points that can be evaluated nearest to these `z`."""

@@ -4,6 +4,9 @@ Each step takes the best minimum that is not finished, fits a Gaussian process t
 nearest results, and evaluates the point of the region that promises most.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
@@ -25,14 +28,24 @@ _MARGIN = 0.7
 _NEAR_CANDIDATES = 40
 #: The random candidates throughout the region.
 _WIDE_CANDIDATES = 120
-#: The best candidates are varied by steps of these shares of their distance from the centre.
+#: This many of the best candidates are varied.
+_REFINED = 3
+#: They give this many more candidates in each round.
+_VARIATIONS = 60
+#: The steps of each round, as shares of the best candidate's distance from the centre.
 _REFINEMENTS = (0.4, 0.15)
-#: The value's deviation is multiplied by each of these in turn, to explore and to exploit.
-_DOUBTS = (1.0, 0.3)
-_GMIN = 0.1
-_WIDE_AFTER = 0.5
-_WIDE_BEFORE = 0.0
-_WIDE_RADII = (0.05, 0.5)
+#: Every second step is greedy: it multiplies the deviation of the value's model by this.
+_GREEDY_DOUBT = 0.1
+#: A greedy step teaches little, and is left out, if it is shorter than this share of the region.
+_SHORTEST_GREEDY_STEP = 0.1
+#: Once the best minimum is finished, this share of the steps take a wider look around it.
+_WIDE_SHARE = 0.5
+#: The radii of those looks, as powers of ten.
+_WIDE_RADII = (-1.3, -0.3)
+#: The models allow for at most this many pending points, which are the nearest.
+_MOST_PENDING = 100
+#: While nearly all points fail, each failure shrinks the design toward the best by this factor.
+_DESIGN_SHRINKING = 0.7
 #: One fit serves this share of the workers, so that none of them waits long for a point.
 _WORKERS_SHARE = 1 / 8
 
@@ -51,87 +64,92 @@ class BayesianTrustRegion(Solver):
             self.done = context.is_model_done = True
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
-        is_ready = usable(context).sum() >= min(context.dimension + 2, _LARGEST_DESIGN)
-        if not is_ready:
-            return _far_point(context, rng), np.arange(1)
-        row, best = open_minimum(context), int(context.archive.values.argmin())
-        view = self._close
-        region = None if row is None else Region(context, row, view.shape)
-        if row != best:
-            is_wide = rng.random() < _WIDE_AFTER
-        else:
-            is_wide = region.radius < _WIDE_RADII[0] and rng.random() < _WIDE_BEFORE
-        if is_wide:
-            view = self._wide
-            region = Region(context, best, view.shape, np.exp(rng.uniform(*np.log(_WIDE_RADII))))
+        region, surrogates = self._region(context, rng)
         if region is None:
-            return _far_point(context, rng), np.arange(1)
-        acquisition = view.acquisition(context, region)
+            return far_point(context, rng), np.arange(1)
+        acquisition = surrogates.acquisition(context, region)
         if len(pending := context.archive.pending):
             distances = np.linalg.norm(region.coordinates(pending), axis=1)
-            acquisition.expect(pending[np.argsort(distances)[:_MOST_NEIGHBOURS]])
+            acquisition.expect(pending[np.argsort(distances)[:_MOST_PENDING]])
 
-        doubt = _DOUBTS[view.uses % len(_DOUBTS)]
-        candidates, scores, doubt = _candidates(context, rng, region, acquisition, doubt)
+        optima = _optima(context, region, acquisition)
+        is_greedy = surrogates.uses % 2 and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
+        doubt = _GREEDY_DOUBT if is_greedy else 1.0
+        candidates, scores = _candidates(rng, region, partial(acquisition, doubt=doubt), optima)
         chosen: list[Floats] = []
         while len(candidates) and len(chosen) < max(1, _WORKERS_SHARE * context.workers):
             if chosen:
                 acquisition.expect(chosen[-1][None])
                 scores = acquisition(candidates, doubt)
-            best = _best_unknown(context, candidates, scores)
+            best = best_unknown(context, candidates, scores)
             if best is None:
                 break
             chosen.append(candidates[best])
             candidates = candidates[(candidates != chosen[-1]).any(axis=1)]
-        points = np.array(chosen) if chosen else _far_point(context, rng)
+        points = np.array(chosen) if chosen else far_point(context, rng)
         return points, np.arange(len(points))
 
+    def _region(
+        self, context: SearchContext, rng: np.random.Generator
+    ) -> tuple[Region | None, Surrogates]:
+        """Where to look, if the archive shows a place, and the models for a look of that width."""
+        if not _has_enough_results(context):
+            return None, self._close
+        row, best = open_minimum(context), int(context.archive.values.argmin())
+        if row != best and not context.noisy and rng.random() < _WIDE_SHARE:
+            radius = 10 ** rng.uniform(*_WIDE_RADII)
+            return Region(context, best, self._wide.shape, radius), self._wide
+        return None if row is None else Region(context, row, self._close.shape), self._close
 
-def _candidates(
-    context: SearchContext,
-    rng: np.random.Generator,
-    region: Region,
-    acquisition: Acquisition,
-    doubt: float,
-) -> tuple[Floats, Floats]:
-    """The models' optimum, random points, and variations of the best of those, with scores."""
 
-    def around(points: Floats, count: int, size: float, decades: float) -> Floats:
-        sizes = size * 10 ** rng.uniform(-decades, 0, count)
-        return region.sample(rng, np.resize(points, (count, context.dimension)), sizes)
+def _has_enough_results(context: SearchContext) -> bool:
+    return bool(usable(context).sum() >= min(context.dimension + 2, _LARGEST_DESIGN))
 
-    def distance(point: Floats) -> float:
-        return float(np.sqrt(np.mean(region.coordinates(point) ** 2)))
 
+def _optima(context: SearchContext, region: Region, acquisition: Acquisition) -> Floats:
+    """The centre, the models' optimum, and that again with its integers fixed and a margin."""
     optima, is_real = [region.centre], ~context.discrete
     is_sloped = is_real if context.lattice is None else is_real | context.lattice.ordered
     if is_sloped.any():
         optima.append(acquisition.optimum(region.centre, is_sloped))
-    if is_real.any() and (context.constraints or context.lattice is not None):
+    if is_real.any() and (context.constraints or not is_real.all()):
         optima.append(acquisition.optimum(optima[-1], is_real, _MARGIN))
-    if distance(optima[-1]) < _GMIN:
-        doubt = 1.0
-    near = around(optima[-1], _NEAR_CANDIDATES, distance(optima[-1]), decades=2)
+    return np.array(optima)
+
+
+def _candidates(
+    rng: np.random.Generator, region: Region, score: Callable[[Floats], Floats], optima: Floats
+) -> tuple[Floats, Floats]:
+    """The optima, random points, and variations of the best of those, with their scores."""
+
+    def around(points: Floats, count: int, size: float, decades: float) -> Floats:
+        sizes = size * 10 ** rng.uniform(-decades, 0, count)
+        return region.sample(rng, np.resize(points, (count, optima.shape[1])), sizes)
+
+    near = around(optima[-1], _NEAR_CANDIDATES, region.distance(optima[-1]), decades=2)
     points = np.vstack([optima, near, around(region.centre, _WIDE_CANDIDATES, 1.0, decades=1)])
-    scores = acquisition(points, doubt)
+    scores = score(points)
     for share in _REFINEMENTS:
-        best = points[np.argsort(-scores)[:3]]
-        varied = around(best, 60, share * distance(best[0]), decades=0.7)
-        points, scores = np.vstack([points, varied]), np.r_[scores, acquisition(varied, doubt)]
-    return points, scores, doubt
+        best = points[np.argsort(-scores)[:_REFINED]]
+        varied = around(best, _VARIATIONS, share * region.distance(best[0]), decades=0.7)
+        points, scores = np.vstack([points, varied]), np.r_[scores, score(varied)]
+    return points, scores
 
 
-def _best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
+def best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
     """The row with the highest score whose point is neither in the archive nor pending."""
     order: Ints = np.argsort(-scores, kind="stable")
     unknown = (row for row in order if keys_of(points[[row]])[0] not in context.archive)
     return next(map(int, unknown), None)
 
 
-def _far_point(context: SearchContext, rng: np.random.Generator) -> Floats:
+def far_point(context: SearchContext, rng: np.random.Generator) -> Floats:
     """`(1, D)`, a random point that keeps away from the others: Mitchell's best candidate."""
     archive = context.archive
-    tries = context.snap(context.window(context.scales).uniform(rng, _DESIGN_TRIES))
+    sizes, good = context.scales, np.count_nonzero(usable(context))
+    if good and not _has_enough_results(context):
+        sizes = sizes * min(1, 2 * _DESIGN_SHRINKING ** min(len(archive) - 2 * good, 60))
+    tries = context.snap(context.window(sizes).uniform(rng, _DESIGN_TRIES))
     others = np.vstack([archive.points, archive.pending])
     squares = (((tries[:, None] - others) / context.scales) ** 2).sum(axis=2)
     return np.asarray(tries[[squares.min(axis=1, initial=np.inf).argmax()]])
