@@ -26,6 +26,7 @@ def test_one_slow_evaluation_holds_up_no_other(method):
     assert result.history[-1].tolist() == [400, result.fun] and result.fun < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "word"),
     [

@@ -24,6 +24,7 @@ def test_a_run_whose_first_evaluations_all_fail_stops_early(way, budget, spent):
     assert "all failed" in result.message and "OSError: no licence" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["RRO", "AdaptiveRRO"])
 def test_an_objective_that_fails_in_nine_tenths_of_the_box_goes_on(method):
     for seed in range(5):

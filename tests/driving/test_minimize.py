@@ -118,6 +118,7 @@ def test_threads_really_overlap():
     assert minimize(lambda x: together.wait(), BOX, budget=3, threads=3).nfev == 3
 
 
+@pytest.mark.slow
 def test_the_objective_is_sent_once_and_blas_is_shared_out():
     class Counted:
         sent = 0

@@ -155,6 +155,7 @@ def test_step_keeps_the_first_points_near_x0():
     assert (reach <= [0.1, 0.1, 2]).all() and reach[2] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_under_noise_no_lucky_value_reaches_the_target(asynchronous):
     noise, values = np.random.default_rng(0), []

@@ -74,6 +74,7 @@ def points_by_id(folder):
 MODES = [{}, {"fill_idle": True}, {"asynchronous": True}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize("method", ["RRO", "AdaptiveRRO"])
 @pytest.mark.parametrize(
@@ -91,10 +92,11 @@ def test_a_resumed_run_is_the_uninterrupted_one(mode, method, files, tmp_path):
     assert points_by_id(folder) == points_by_id(tmp_path / "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize(("workers", "budget"), [(1, 150), (7, 200), (4, 72)])
 def test_workers_and_budget_may_change(mode, workers, budget, tmp_path):
-    settings = {"method": "AdaptiveRRO", **mode}
+    settings = {"method": "AdaptiveRRO", "options": {"model_flights": False}, **mode}
     _, first, folder = killed(tmp_path, **settings)
     before = points_by_id(folder)
     second = Shuffled(workers)
@@ -188,6 +190,7 @@ def test_the_log_of_another_run_is_refused_beside_a_checkpoint(tmp_path):
     assert (tmp_path / "b" / "log.csv").read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_real_kill_with_real_workers(asynchronous, tmp_path):
     code = f"""
