@@ -61,8 +61,8 @@ def test_a_narrowed_or_moved_range_is_searched_as_it_now_is(low, high, optimum, 
 def test_a_range_can_be_narrowed_again_and_again():
     study = new_study()
     for reach in 1e4, 1e3, 1e2, 1e1, 3:
-        later = run(study, bowl_within(-reach, reach), 6)
-        assert all(abs(value) < reach for value in later[0].params.values())
+        first, *_ = run(study, bowl_within(-reach, reach), 6)
+        assert study.sampler._followers[study.study_name].search.space.free == first.distributions
     assert not repeats(study.trials)
 
 
