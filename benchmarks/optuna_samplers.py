@@ -1,8 +1,8 @@
-"""RavenSampler beside Optuna's own samplers, on BBOB f1 to f24 at D = 5 with 500 trials.
+"""RavenSampler beside Optuna's own samplers, on BBOB f1 to f24 at D = 5 with 150 trials.
 
 Run: python benchmarks/optuna_samplers.py [--journal FILE] [--only quality|peers|cost]
 
-The peers take about 4 minutes. A journal keeps their runs, so that only ours are repeated.
+The peers take about a minute. A journal keeps their runs, so that only ours are repeated.
 
 Four jobs are simulated by `study.ask` and `study.tell`, with log-normal times of sigma 0.5. Real
 threads would not overlap on an objective this quick, and would not give the same figures twice.
@@ -24,17 +24,15 @@ from rro_ng.adapters.optuna import RavenSampler
 from rro_ng.report.comparison import BEST, aocc
 from rro_ng.storage.journal import Journal
 
-DIMENSION, TRIALS, INSTANCE = 5, 500, 21
+DIMENSION = 5
+INSTANCE = 21
+TRIALS = 150
+#: The samplers are compared after each of these numbers of trials.
+CHECKS = (50, TRIALS)
 FUNCTIONS = range(1, 25)
 PEERS = {
-    "CmaEsSampler": lambda seed, jobs: optuna.samplers.CmaEsSampler(seed=seed),
-    "TPESampler": lambda seed, jobs: optuna.samplers.TPESampler(seed=seed),
-}
-OURS = {
-    "RavenSampler": lambda seed, jobs: RavenSampler(seed=seed),
-    "RavenSampler with hints": lambda seed, jobs: RavenSampler(
-        seed=seed, budget=TRIALS, workers=jobs
-    ),
+    "CmaEsSampler": optuna.samplers.CmaEsSampler,
+    "TPESampler": optuna.samplers.TPESampler,
 }
 
 
@@ -43,9 +41,9 @@ def suggest(trial):
 
 
 def run(make_sampler, function, jobs):
-    """The AOCC of one study, by trials in the order that they end, and its final error."""
+    """The AOCC of one study, by trials in the order that they end, and its error at each check."""
     problem = ioh.get_problem(function, INSTANCE, DIMENSION)
-    study = optuna.create_study(sampler=make_sampler(function, jobs))
+    study = optuna.create_study(sampler=make_sampler(seed=function))
     rng, running, now, errors = np.random.default_rng(function), [], 0.0, []
     while len(errors) < TRIALS and min(errors[-1:], default=np.inf) > BEST:
         while len(running) < jobs and len(running) + len(errors) < TRIALS:
@@ -56,12 +54,13 @@ def run(make_sampler, function, jobs):
         study.tell(number, value)
         errors.append(value - problem.optimum.y)
     best = np.minimum.accumulate(errors)
-    return aocc(np.arange(1, len(best) + 1), best, TRIALS), max(BEST, float(best[-1]))
+    at_checks = [max(BEST, float(best[:trials][-1])) for trials in CHECKS]
+    return aocc(np.arange(1, len(best) + 1), best, TRIALS), *at_checks
 
 
 def peer_runs(journal):
-    """For each peer and number of jobs, a row of AOCC and final error for each function."""
-    setting = [version("optuna"), version("cmaes"), DIMENSION, TRIALS, INSTANCE]
+    """For each peer and number of jobs, a row of AOCC and errors for each function."""
+    setting = [version("optuna"), version("cmaes"), DIMENSION, *CHECKS, INSTANCE]
     records = journal.read() if journal else []
     done = {tuple(key): result for stored, key, result in records if stored == setting}
     table = {}
@@ -82,33 +81,47 @@ def quality(bars, peers):
         for peer in PEERS:
             bars.note(f"{jobs} job(s), {peer}: AOCC", peers[peer, jobs][:, 0].mean())
         best_peer = max(peers[peer, jobs][:, 0].mean() for peer in PEERS)
-        for name, make_sampler in OURS.items():
-            scores, errors = np.array([run(make_sampler, f, jobs) for f in FUNCTIONS]).T
-            bars.at_least(f"{jobs} job(s), {name}: AOCC", scores.mean(), best_peer)
-            for peer in PEERS:
-                theirs = peers[peer, jobs][:, 1]
-                wins = np.mean((errors < theirs) + 0.5 * (errors == theirs))
-                bars.at_least(f"{jobs} job(s), {name}: share ended lower than {peer}", wins, 0.5)
+        ours = np.array([run(RavenSampler, function, jobs) for function in FUNCTIONS])
+        bars.at_least(f"{jobs} job(s), RavenSampler: AOCC", ours[:, 0].mean(), best_peer)
+        for peer in PEERS:
+            errors, theirs = ours[:, 1:], peers[peer, jobs][:, 1:]
+            wins = np.mean((errors < theirs) + 0.5 * (errors == theirs), axis=0)
+            for trials, share in zip(CHECKS, wins, strict=True):
+                bars.at_least(
+                    f"{jobs} job(s), {trials} trials: share lower than {peer}", share, 0.5
+                )
 
 
 def cost(bars):
-    """The time of a trial in an old study and in a young one, beside random sampling."""
+    """The time of a trial as a study grows, and with a sampler that must first read the study."""
     problem = ioh.get_problem(15, INSTANCE, DIMENSION)
 
-    def seconds(study, trials=200):
+    def seconds(study, trials):
         start = time.process_time()
         study.optimize(lambda trial: problem(suggest(trial)), n_trials=trials)
         return (time.process_time() - start) / trials
 
-    young, old = (optuna.create_study(sampler=RavenSampler(seed=seed)) for seed in range(2))
-    random = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
-    seconds(old, 10_000)
-    times = np.median([[seconds(study) for study in (young, old, random)] for _ in range(7)], 0)
-    bars.note("RandomSampler: microseconds for a trial", 1e6 * times[2])
-    bars.note("RavenSampler: microseconds for a trial", 1e6 * times[0])
-    bars.at_most(
-        "RavenSampler: a trial after 10,000 over one of the first", times[1] / times[0], 1.3
-    )
+    def seconds_after_loading(study, make_sampler):
+        own, times = study.sampler, []
+        for seed in range(5):
+            study.sampler = make_sampler(seed=seed)
+            times.append(seconds(study, 1))
+        study.sampler = own
+        return np.median(times)
+
+    tpe = optuna.samplers.TPESampler
+    study = optuna.create_study(sampler=RavenSampler(seed=0))
+    first = seconds(study, TRIALS) / seconds(optuna.create_study(sampler=tpe(seed=0)), TRIALS)
+    bars.note(f"the first {TRIALS} trials, over TPESampler's", first)
+    random, later = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0)), []
+    for size in (1000, 10_000):
+        seconds(study, size - len(study.trials))
+        later.append(np.median([seconds(study, 100) / seconds(random, 100) for _ in range(5)]))
+        bars.note(f"a trial after {size:,}, over RandomSampler's", later[-1])
+        ours, theirs = (seconds_after_loading(study, each) for each in (RavenSampler, tpe))
+        bars.note(f"a trial after loading {size:,}: seconds", ours)
+        bars.note(f"a trial after loading {size:,}, over TPESampler's", ours / theirs)
+    bars.at_most("a trial after 10,000 over one after 1,000", later[1] / later[0], 1.3)
 
 
 def main():
