@@ -75,7 +75,8 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         is_discrete = bool(self._discrete.all())
         lattice = None if self.space is None else Lattice(self.space, free=self._free, scale=units)
         portfolio = portfolio_for(self.goal, self.constraints, self.noisy, lattice)
-        if self.params.model_flights and has_few_evaluations(self.budget, len(units)):
+        can_model = self.params.model_flights and not (self.noisy and self.constraints)
+        if can_model and has_few_evaluations(self.budget, len(units)):
             portfolio = MODEL_FIRST.get(portfolio, portfolio)
         archive = PORTFOLIOS[portfolio].archive
         context = SearchContext(

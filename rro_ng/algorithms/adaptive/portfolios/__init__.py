@@ -21,7 +21,9 @@ PORTFOLIOS: dict[str, Portfolio] = {
     "front": FRONT,
 }
 #: The names of the portfolios that take the place of these when evaluations are few.
-MODEL_FIRST = {name: f"{name}, model first" for name in ("plain", "constrained", "integer")}
+MODEL_FIRST = {
+    name: f"{name}, model first" for name in ("plain", "constrained", "integer", "noisy")
+}
 PORTFOLIOS |= {new: model_first(PORTFOLIOS[name]) for name, new in MODEL_FIRST.items()}
 
 

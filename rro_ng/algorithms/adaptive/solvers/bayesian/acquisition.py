@@ -42,8 +42,9 @@ class Acquisition:
     """The logarithm of the expected improvement, times the chances of feasibility and success.
 
     Args:
-        value: The model of the value, which is 0 at the region's centre.
+        value: The model of the value.
         constraints: The models of the constraints, which are met below 0.
+        best: The value to improve on, in the model's units.
         is_feasible: Whether the centre is. If not, only the chances count.
         succeeded, failed: The neighbours that gave a result, and those that did not.
     """
@@ -54,6 +55,7 @@ class Acquisition:
         value: GaussianProcess,
         constraints: list[GaussianProcess],
         *,
+        best: float,
         is_feasible: bool,
         succeeded: Floats,
         failed: Floats,
@@ -63,7 +65,7 @@ class Acquisition:
         self._is_feasible = is_feasible
         self._succeeded = len(succeeded)
         self._neighbours = (np.vstack([succeeded, failed]) - region.centre) @ region.metric
-        self._best = 0.0
+        self._best = best
         if len(failed):
             for model in (value, *constraints):
                 model.expect(failed)

@@ -30,6 +30,10 @@ _TOLERANCE = 1e-9
 _MISSES_PER_VARIABLE = 5
 #: Other minima are sought among this many of the best results.
 _MOST_ROWS = 300
+#: Under noise, the centre is one of this many of the best results.
+_MOST_NOISY_ROWS = 20
+#: Under noise, the region holds this share of the results, so that it shrinks only slowly.
+_NOISY_SHARE = 0.5
 #: This share of the samples leave about half of their coordinates as they are, as in DYCORS.
 _SPARSE_SHARE = 0.3
 #: A sample moves this many integers or choices on average, however short its step.
@@ -39,7 +43,17 @@ _DISCRETE_MOVES = 0.5
 def usable(context: SearchContext) -> Mask:
     """The archive's rows that did not fail, and did not get a flat penalty."""
     archive = context.archive
-    return archive.values < (np.inf if context.constraints else archive.penalty)
+    return archive.values < (np.inf if context.constraints or context.noisy else archive.penalty)
+
+
+def best_neighbourhood(context: SearchContext) -> int:
+    """Under noise, the row whose neighbours rank best, since its own value may be luck."""
+    archive = context.archive
+    ranks = np.sort(archive.values).searchsorted(archive.values)
+    count = 1 + int(math.sqrt(len(archive)))
+    rows = archive.best(min(_MOST_NOISY_ROWS, usable(context).sum()))
+    near = [archive.nearest(archive.points[row], count, context.scales) for row in rows]
+    return int(rows[ranks[near].mean(axis=1).argmin()])
 
 
 def open_minimum(context: SearchContext) -> int | None:
@@ -136,6 +150,8 @@ class Region:
         """Misses crowd the centre and so shrink the region. A long step that gains widens it."""
         context = self._context
         inside = int(_INSIDE_PER_VARIABLE * context.dimension) + 1 + context.workers // 2
+        if context.noisy:
+            inside = max(inside, int(_NOISY_SHARE * len(distances)))
         values = context.archive.values
         others = self.rows[values[self.rows] != values[self.row]]  # A plateau must not shrink it.
         reach = distances[others[:inside][-1]] if len(others) else math.inf

@@ -15,7 +15,7 @@ from ...archive import keys_of
 from ...context import SearchContext
 from ..base import Plan, Solver
 from .acquisition import Acquisition
-from .region import Region, open_minimum, usable
+from .region import Region, best_neighbourhood, open_minimum, usable
 from .surrogates import Surrogates
 
 #: With many variables, the search begins after this many results, and not after D + 2.
@@ -95,8 +95,10 @@ class BayesianTrustRegion(Solver):
         """Where to look, if the archive shows a place, and the models for a look of that width."""
         if not _has_enough_results(context):
             return None, self._close
+        if context.noisy:
+            return Region(context, best_neighbourhood(context), self._close.shape), self._close
         row, best = open_minimum(context), int(context.archive.values.argmin())
-        if row != best and not context.noisy and rng.random() < _WIDE_SHARE:
+        if row != best and rng.random() < _WIDE_SHARE:
             radius = 10 ** rng.uniform(*_WIDE_RADII)
             return Region(context, best, self._wide.shape, radius), self._wide
         return None if row is None else Region(context, row, self._close.shape), self._close

@@ -46,16 +46,17 @@ class Surrogates(Stateful):
         """What models of the results nearest to the region's centre expect."""
         archive = context.archive
         count = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
-        count = min(count + context.workers // 2, _MOST_NEIGHBOURS)
+        count = min(count * (1 + context.noisy) + context.workers // 2, _MOST_NEIGHBOURS)
         is_usable = usable(context)[region.rows]
         near, failed = region.rows[is_usable][:count], region.rows[~is_usable][:count]
         points, values = archive.points[near], archive.terms[near, 0]
-        origin = values[np.isfinite(values).argmax()]
+        origin = np.median(values) if context.noisy else values[np.isfinite(values).argmax()]
         models = self.models(context, near, {"value": (values, origin)})
         return Acquisition(
             region,
             models[0],
             models[1:],
+            best=float(models[0].mean(points).min()) if context.noisy else 0.0,
             is_feasible=bool((archive.constraints[region.row] <= 0).all()),
             succeeded=points,
             failed=archive.points[failed],
