@@ -9,7 +9,7 @@ from rro_ng.arrays import Floats, Ints
 from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.state import Stateful
 
-from .gaussian_process import GaussianProcess
+from .gaussian_process import GaussianProcess, Kernel
 
 #: At most this many results are kept, which keeps memory flat.
 _CAPACITY = 2048
@@ -33,6 +33,8 @@ _FLAT = 1.5
 _BEYOND_LUCK = 1.5
 #: An outlier is more than this many interquartile ranges above the upper quartile.
 _FENCE = 3
+#: Until the results show otherwise, the variance of the noise is e to this times the signal's.
+_EXPECTED_NOISE = 2.0
 #: The centres of so many best points are candidates too, where any point is allowed.
 _BLENDS = (4, 8, 16, 32)
 
@@ -153,4 +155,7 @@ def _model(points: Floats, values: Floats) -> GaussianProcess:
     if len(rows) > _MODEL_POINTS:
         skipped = np.linspace(0, 1, _MODEL_POINTS) ** 2 * (len(rows) - _MODEL_POINTS)
         rows = rows[np.arange(_MODEL_POINTS) + skipped.astype(np.int64)]
-    return GaussianProcess(points[rows], values[rows])
+    kernel = Kernel(points.shape[1], noisy=True)
+    kernel.logs[1] = kernel.prior_means[1] = _EXPECTED_NOISE
+    kernel.fit(points[rows], values[rows])
+    return GaussianProcess(points[rows], values[rows], kernel)

@@ -48,6 +48,7 @@ class Kernel(Stateful):
         shape: `(D, D)`, lower triangular. In those units, the metric is a multiple of it.
         spread: The root mean square distance of the points from their centre, in length scales.
         logs: The logarithms of the trend, the noise and the warp.
+        prior_means: Those that the prior expects.
     """
 
     def __init__(self, dimension: int, noisy: bool = False) -> None:
@@ -55,6 +56,7 @@ class Kernel(Stateful):
         self.shape: Floats = np.eye(dimension)
         self.spread = math.exp(SPREAD_PRIOR[0])
         self.logs: Floats = PRIOR_MEANS.copy()
+        self.prior_means: Floats = PRIOR_MEANS.copy()
         if noisy:
             self.logs[1] = -2.0
 
@@ -76,7 +78,7 @@ class Kernel(Stateful):
         if len(values) < 3 or not np.ptp(values) or not offsets.any():
             return
         metric, offsets = self.metric(offsets) * self.scales[:, None], offsets / self.scales
-        loss = _Loss(metric, offsets, values, origin)
+        loss = _Loss(metric, offsets, values, origin, self.prior_means)
         units = np.r_[LOG_UNITS, np.full(loss.entries, ENTRY_UNIT)]
 
         def in_units(guess: Floats) -> tuple[float, Floats]:
@@ -189,8 +191,14 @@ class _Loss:
     """
 
     def __init__(
-        self, metric: Floats, offsets: Floats, values: Floats, origin: float | None
+        self,
+        metric: Floats,
+        offsets: Floats,
+        values: Floats,
+        origin: float | None,
+        means: Floats = PRIOR_MEANS,
     ) -> None:
+        self._means = means
         self._first, self._offsets = metric, offsets
         self._warped = origin is not None
         self._values = values if origin is None else _relative(values, origin)
@@ -211,7 +219,7 @@ class _Loss:
         nodes = self._offsets @ metric
         loss, by_logs, by_nodes = self._misfit(nodes, logs)
 
-        scores = (logs - PRIOR_MEANS) / PRIOR_DEVIATIONS
+        scores = (logs - self._means) / PRIOR_DEVIATIONS
         loss += scores @ scores / 2
         by_logs += scores / PRIOR_DEVIATIONS
 

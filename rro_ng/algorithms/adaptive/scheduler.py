@@ -67,7 +67,7 @@ class Scheduler(Stateful):
         context, run = self.context, self._run_of(proposal)
         best = context.archive.best_value
         if run is None:
-            if values.min() <= best and self._is_new(best):
+            if self.phase != "design" and values.min() <= best and self._is_new(best):
                 self._follow_up(OUTSIDE, best, "stalled")
             return
         penalty = context.archive.penalty

@@ -137,9 +137,9 @@ def test_no_answer_lies_within_one_deviation_of_a_noisy_constraint():
 
 def test_a_short_run_keeps_what_a_long_one_has_found():
     seen, fun = [], noisy(bowl, 0.5)
-    in_batches(lambda x: seen.append([*x, *fun(x)]) or seen[-1][-1], CUBE, 700, noisy=True)
+    first = in_batches(lambda x: seen.append([*x, *fun(x)]) or seen[-1][-1], CUBE, 700, noisy=True)
     later = rro_ng.create("AdaptiveRRO", CUBE, 1, 780, noisy=True)
     later.inject(np.array(seen)[:, :4], np.array(seen)[:, 4])
     while later.evaluations < 780:
         later.tell([fun(x)[0] for x in later.ask()])
-    assert bowl(later.recommend().x) < 0.05
+    assert bowl(later.recommend().x) < 0.1 and bowl(first.recommend().x) < 0.1

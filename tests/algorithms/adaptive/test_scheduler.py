@@ -49,7 +49,7 @@ def run(monkeypatch):
 
     def run(rows, evaluations, best="", budget=None, **portfolio):
         monkeypatch.setitem(PORTFOLIOS, "plain", Portfolio(rows, **portfolio))
-        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget)
+        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget, model_flights=False)
         optimizer.inject([0.5], [1.0])
         values = {best: 0.0}
         return owners(optimizer, lambda name, x: values.pop(name, 2 + x[0]), evaluations)

@@ -34,8 +34,6 @@ _EDGE_EVALUATIONS = 400
 _FINAL_SHARE = 0.15
 #: The final phase has at most this many evaluations for each real variable.
 _FINAL_EVALUATIONS = 140
-#: A small strategy would stall in noise above this share of the incumbent's value.
-_MUCH_NOISE = 0.01
 #: The share of a follow-up once its head start is spent.
 _FOLLOW_UP_SHARE = 1.5
 
@@ -117,8 +115,7 @@ def _after_flat_descent(context: SearchContext, ending: Ending) -> bool:
 def _after_unfinished_search(context: SearchContext, ending: Ending) -> bool:
     """The short evolution has no time to converge, and a descent may get stuck."""
     if ending.name == "short evolution":
-        best = context.archive.best_value
-        return context.precision.noise(best) <= _MUCH_NOISE * abs(best)
+        return True
     is_stuck_at_start = ending.name == "descent from start" and ending.status != "converged"
     is_stuck_at_edge = ending.status == "blocked" and context.leader in DESCENTS
     return ending.is_new and ending.is_best and (is_stuck_at_start or is_stuck_at_edge)

@@ -18,6 +18,10 @@ from ..solvers.quasi_newton.descent import Multistart, QuasiNewton
 _WIDE_DEVIATION = 0.25
 #: The first deviation of a strategy that refines the incumbent, in the problem's scales.
 _REFINING_DEVIATION = 0.07
+#: A small strategy would stall in noise above this share of the incumbent's value.
+_MUCH_NOISE = 0.01
+#: In such noise, a refining strategy has this many times the usual population.
+_NOISY_GROWTH = 2.5
 #: Populations double in size or in lifetime with each restart, up to this many times.
 _MOST_DOUBLINGS = 9
 #: The budget must leave the first wide strategy this many times the usual generations.
@@ -34,8 +38,6 @@ _SHORT_LIFE = 45
 _LONG_LIFE = 400
 #: A differential evolution is greedy if it lives for fewer evaluations a variable than this.
 _GREEDY_LIFE = 200
-#: A long differential evolution can expect about this share of the evaluations that are left.
-_LONG_SHARE = 0.6
 #: A population's size over the square root of its life.
 _SIZE_FACTOR = 0.6
 #: The same for a greedy population, which loses its variety sooner.
@@ -133,6 +135,9 @@ def refining_strategy(
 ) -> EvolutionStrategy:
     """A strategy from the incumbent, for ground that descents cannot follow."""
     mean, sizes = context.archive.best_point, local_sizes(context, rng)
+    best = context.archive.best_value
+    if context.precision.noise(best) > _MUCH_NOISE * abs(best):
+        growth = _NOISY_GROWTH
     population = _population(context, growth)
     return _strategy(kind, context, mean, deviation * context.scales, sizes, population)
 
@@ -148,8 +153,7 @@ def long_evolution(context: SearchContext, rng: Generator) -> DifferentialEvolut
     """Each lives twice as long as the one before, and the last to the end of the budget."""
     runs = context.runs.get("differential evolution", 0)
     lifetime: float = _LONG_LIFE * context.dimension * 2 ** min(runs, _MOST_DOUBLINGS)
-    affordable = _LONG_SHARE * context.left
-    lifetime = affordable if affordable < 2 * lifetime else lifetime
+    lifetime = context.left if context.left < 3 * lifetime else lifetime
     return _evolution(context, rng, lifetime, is_seeded=False)
 
 

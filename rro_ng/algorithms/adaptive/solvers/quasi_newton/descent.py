@@ -107,6 +107,7 @@ class QuasiNewton(Solver):
         self._probe_length = _FIRST_PROBE
         self._typical_probe: Floats = np.zeros(n)
         self._is_central = False
+        self._has_just_gained = False
         self._recoveries = 0
         self._blocks = 0
         self._is_step_blocked = False
@@ -252,8 +253,9 @@ class QuasiNewton(Solver):
         self._blocks = self._blocks + 1 if self._is_step_blocked or search.was_blocked else 0
         gain = half_difference(search.value, search.best_value) / self._unit
         if not gain > _LEAST_GAIN * self.precision.noise(search.best_value) / self._unit:
-            self._recover(search, incumbent)
+            self._after_no_gain(search, incumbent)
             return
+        self._has_just_gained = True
         self._steps_taken += 1
         self._gains = [*self._gains[-2 - len(self._step) // 4 :], gain]
         if self._is_hopeless(search.best_value, incumbent) or search.best_value == -np.inf:
@@ -263,6 +265,16 @@ class QuasiNewton(Solver):
             self._unproven = search
         else:
             self._go_to(search, search.best_length, search.best_value)
+
+    def _after_no_gain(self, search: LineSearch, incumbent: float) -> None:
+        """A kink may lie just ahead. A null step across it shows it to BFGS (Lewis and Overton)."""
+        length, value = search.shortest_trial
+        is_steep = self.status != "converged" and self.value <= incumbent
+        if self._has_just_gained and is_steep and search.value < value < np.inf:
+            self._has_just_gained = False
+            self._go_to(search, length, value)
+        else:
+            self._recover(search, incumbent)
 
     def _go_to(self, search: LineSearch, length: float, value: float) -> None:
         point = search.point_at(length)
@@ -306,7 +318,7 @@ class QuasiNewton(Solver):
         """Forget the curvature, which was learnt from gradients that noise had spoilt."""
         self._curvature = curvature_for(len(self._step))
         self._unit = self._first_steepness = 0.0
-        self._steps_taken, self._gains = 0, []
+        self._steps_taken, self._gains, self._has_just_gained = 0, [], False
         self._step_length = max(self._step_length, _LONGEST_FIRST_PROBE)
         self._probe_length = _FIRST_PROBE
         self._enter(self._stencil(phase.origin, phase.value))

@@ -76,6 +76,12 @@ class LineSearch(Stage):
         is_flat = len(beyond) > 1 and beyond[0] == beyond[1] > self.value
         return is_flat or (len(beyond) > 0 and beyond[0] == np.inf)
 
+    @property
+    def shortest_trial(self) -> tuple[float, float]:
+        """Its length, and its value or NaN."""
+        tag = 1 + int(self._lengths[1:].argmin())
+        return float(self._lengths[tag]), float(self._values[tag])
+
     def point_at(self, length: float) -> Floats:
         return self._limits.clip(self.origin + length * self.step)
 
