@@ -29,6 +29,8 @@ _NEAREST_RESTART = 0.5
 _FURTHEST_RESTART = 2.0
 #: From this many evaluations a variable, the budget's end is kept for the Jacobian.
 _JACOBIAN_BUDGET = 20
+#: Differences wait for this many evaluations a variable, since an early valley may not last.
+_JACOBIAN_DELAY = 30
 #: After this many evaluations a variable, a population joins in, for residuals without slopes.
 _POPULATION_DELAY = 100
 
@@ -72,7 +74,7 @@ def _from_near_start(context: SearchContext, rng: Generator) -> GaussNewton:
     scale = LogScale(context, _ordered(context))
     start = context.starts[0] if len(context.starts) else context.archive.best_point
     deviation = rng.uniform(_NEAREST_RESTART, _FURTHEST_RESTART)
-    steps = deviation * rng.standard_normal((scale.dimension, scale.dimension))
+    steps = deviation * rng.standard_normal((1, scale.dimension))
     return GaussNewton(context, rng, scale.either_way(context, start, steps), scale, _TOLERANCE)
 
 
@@ -84,11 +86,15 @@ def _from_anywhere(context: SearchContext, rng: Generator) -> GaussNewton:
     return GaussNewton(context, rng, starts, LogScale(context, _ordered(context)), _TOLERANCE)
 
 
-def _from_other_integers(context: SearchContext, rng: Generator) -> GaussNewton:
-    """The reals are fitted anew, with one or two integers or choices changed."""
-    assert context.lattice is not None
-    start = context.lattice.neighbour(rng, context.archive.best_point, int(rng.integers(1, 3)))
-    return GaussNewton(context, rng, start[None], LogScale(context, ~context.discrete), _TOLERANCE)
+def _basin_hop(context: SearchContext, rng: Generator) -> GaussNewton:
+    """The reals are fitted anew, with one or two integers or choices changed, or else one real."""
+    scale, start = LogScale(context, ~context.discrete), context.archive.best_point
+    if context.lattice is None:
+        steps = np.diag(_FURTHEST_RESTART * rng.standard_normal(scale.dimension))
+        starts = scale.either_way(context, start, rng.choice(steps, 1))
+    else:
+        starts = context.lattice.neighbour(rng, start, int(rng.integers(1, 3)))[None]
+    return GaussNewton(context, rng, starts, scale, _TOLERANCE)
 
 
 def _polish(context: SearchContext, rng: Generator) -> GaussNewton:
@@ -107,7 +113,8 @@ def _lacks_jacobian(context: SearchContext) -> bool:
 
 
 def _after_new_valley(context: SearchContext, ending: Ending) -> bool:
-    return ending.is_best and ending.name != "jacobian" and _lacks_jacobian(context)
+    is_late = context.archive.results > _JACOBIAN_DELAY * context.dimension
+    return is_late and ending.name != "jacobian" and _lacks_jacobian(context)
 
 
 def _after_jacobian(context: SearchContext, ending: Ending) -> bool:
@@ -124,8 +131,8 @@ def _whole_descent(context: SearchContext) -> float:
 
 
 def _jacobian_evaluations(context: SearchContext) -> float:
-    """One attempt of the differences, and a round in which to notice that it is due."""
-    is_affordable = context.budget >= _JACOBIAN_BUDGET * context.dimension
+    """An attempt of the differences. A small budget goes to the first descent, while that lasts."""
+    is_affordable = context.budget >= _JACOBIAN_BUDGET * context.dimension or "restart" in context.runs
     return is_affordable * (2 * context.dimension + 2 + context.workers)
 
 
@@ -149,7 +156,7 @@ ROWS = [
         main=_has_not_started,
         head_start=_whole_descent,
     ),
-    Row("other integers", _from_other_integers, "integers", 2.0, _is_mixed, main=always),
+    Row("basin hop", _basin_hop, "integers", 2.0, _is_mixed, main=always),
     Row("restart", _from_near_start, "restart", needs=_restarts, main=always),
     Row("multistart", _from_anywhere, "restart", share=0.3, needs=_restarts, main=always),
     plain.PLAIN.row("differential evolution")._replace(share=0.3, main=_wants_population),

@@ -23,7 +23,7 @@ _DOUBT = 0.1
 #: The noise that is assumed at first, as a share of the curvature.
 _FIRST_NOISE = 1e-7
 _LEAST_NOISE = 1e-10
-_MOST_NOISE = 1e-2
+_MOST_NOISE = 1e-4
 #: Each model is compared with one that has this many times more noise, or less.
 _NOISE_FACTOR = 5.0
 #: More noise is believed only if it raises the log likelihood by this much.

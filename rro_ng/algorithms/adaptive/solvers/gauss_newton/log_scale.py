@@ -13,6 +13,8 @@ _LINEAR_SHARE = 0.01
 _TINY = 1e-300
 #: With no start to go by, a parameter's typical size is this share of its range.
 _SHARE_OF_RANGE = 0.1
+#: One that starts at 0 is taken to be of size 1, but between that share and this one.
+_LEAST_SHARE_OF_RANGE = 1e-3
 #: An integer's typical size is at least this many of its steps.
 _INTEGER_STEPS = 4
 
@@ -67,7 +69,8 @@ def _typical_sizes(context: SearchContext) -> Floats:
     sizes = np.where(low * high > _TINY, np.sqrt(abs(low * high)), _SHARE_OF_RANGE * context.scales)
     if len(context.starts):
         start = abs(context.starts[0])
-        sizes = np.where(start > 0, start, np.minimum(sizes, 1 / context.units))
+        near_one = np.clip(1 / context.units, _LEAST_SHARE_OF_RANGE * context.scales, sizes)
+        sizes = np.where(start > 0, start, near_one)
     if context.lattice is not None:
         sizes = np.maximum(
             sizes, _INTEGER_STEPS * context.lattice.spacing(context.snap(low[None])[0])
