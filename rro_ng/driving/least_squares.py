@@ -165,7 +165,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     """
     result, optimizer, translator = snapshot
     assert isinstance(optimizer, AdaptiveRavens)
-    context, count = optimizer.context, len(result.x)
+    context, count = optimizer.context_so_far(), len(result.x)
     archive = context.archive
     residuals = np.full(optimizer.goal.size or 0, np.nan)
     if archive.best_value < np.inf and len(residuals):

@@ -89,7 +89,7 @@ def pareto_front(
 def _front_of(snapshot: Snapshot) -> Front:
     result, optimizer = snapshot.result, snapshot.optimizer
     assert isinstance(optimizer, AdaptiveRavens)
-    archive = archive_of(optimizer.context)
+    archive = archive_of(optimizer.context_so_far())
     rows = archive.front[np.lexsort(archive.terms[archive.front].T[::-1])]
     return Front(
         x=_as_evaluated(optimizer, archive.points[rows]),

@@ -35,6 +35,10 @@ _BEYOND_LUCK = 1.5
 _FENCE = 3
 #: Until the results show otherwise, the variance of the noise is e to this times the signal's.
 _EXPECTED_NOISE = 2.0
+#: A fit takes one step away from that prior for this many results, as few can fit anything.
+_POINTS_FOR_A_STEP = 8
+#: A fit takes at most this many steps.
+_MOST_STEPS = 20
 #: The centres of so many best points are candidates too, where any point is allowed.
 _BLENDS = (4, 8, 16, 32)
 
@@ -157,5 +161,5 @@ def _model(points: Floats, values: Floats) -> GaussianProcess:
         rows = rows[np.arange(_MODEL_POINTS) + skipped.astype(np.int64)]
     kernel = Kernel(points.shape[1], noisy=True)
     kernel.logs[1] = kernel.prior_means[1] = _EXPECTED_NOISE
-    kernel.fit(points[rows], values[rows])
+    kernel.fit(points[rows], values[rows], steps=min(_MOST_STEPS, len(rows) // _POINTS_FOR_A_STEP))
     return GaussianProcess(points[rows], values[rows], kernel)

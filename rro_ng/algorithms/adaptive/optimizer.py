@@ -1,11 +1,15 @@
 """The ask/tell machine: it hands out the scheduler's points, and never pays for one twice."""
 
+import copy
+from typing import Any
+
 import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
 from rro_ng.models.lag import Lag
 from rro_ng.spaces.box import Box
+from rro_ng.spaces.goals import Goal
 from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.spaces.lattice import Lattice
 
@@ -46,6 +50,18 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         """For drivers: what the solvers know. It is not to be changed."""
         return self._scheduler.context
 
+    def context_so_far(self) -> SearchContext:
+        """For drivers: the context, with the results of an unfinished batch in its archive too."""
+        if not self._told_early:
+            return self.context
+        context = copy.deepcopy(self.context)
+        context.goal = self.goal
+        with np.errstate(all="ignore"):
+            for points, terms, constraints in self._told_early:
+                rows = _rows(self.goal, np.fmin(terms, np.inf), constraints)
+                context.archive.add(keys_of(points), points, *rows)
+        return context
+
     def abandon(self, ticket: int) -> None:
         self._forget(f"{ticket:016x}")
 
@@ -54,6 +70,7 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         self._reserve(2 * max(self.workers, default_population(n)), "use fewer workers")
         self._scheduler = self._new_scheduler()
         self._parts: list[Proposal] = []  # These make up the open batch.
+        self._told_early: list[list[Any]] = []  # These are its results so far.
         self._waiting: dict[str, list[Proposal]] = {}  # By key, the others that await a result.
         self._lag = Lag()
         self._issued_in_a_row = 0
@@ -108,13 +125,19 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         points = np.concatenate([part.points for part in self._parts])
         return np.asarray(points * self.context.units)
 
+    def _record(self, points: Floats, values: Floats, constraints: Floats | None = None) -> Floats:
+        if self._parts and len(values) < len(self._values):
+            evaluated = self._snap(points) / self.context.units
+            self._told_early.append([evaluated, values.copy(), copy.copy(constraints)])
+        return super()._record(points, values, constraints)
+
     def _absorb(self, points: Floats, values: Floats) -> None:
-        parts, self._parts = self._parts, []
+        parts, self._parts, self._told_early = self._parts, [], []
         evaluated = self._snap(points) / self.context.units
         self._scheduler.clock += len(values)
         self.iteration += 1
         with one_blas_thread(), np.errstate(all="ignore"):
-            outputs, values = self._rows(values)
+            outputs, values = _rows(self.goal, values, self._constraint_values)
             end = 0
             for part in parts:
                 own = slice(end, end + len(part.points))
@@ -153,7 +176,7 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
             self.iteration += 1
             self._iteration_ends = scheduler.clock + self.context.workers
         with one_blas_thread(), np.errstate(all="ignore"):
-            self._take(proposal, evaluated, *self._rows(values))
+            self._take(proposal, evaluated, *_rows(self.goal, values, self._constraint_values))
             scheduler.advance()
 
     def _spare(self, rng: np.random.Generator, count: int) -> Floats:
@@ -170,7 +193,11 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
     def _adopt(self, points: Floats, values: Floats) -> None:
         evaluated = self._snap(points) / self.context.units
         with one_blas_thread(), np.errstate(all="ignore"):
-            self._take(self._outside(evaluated), evaluated, *self._rows(values))
+            self._take(
+                self._outside(evaluated),
+                evaluated,
+                *_rows(self.goal, values, self._constraint_values),
+            )
 
     def _estimate(self) -> Recommendation | None:
         """The noisy solver's estimate, or until it has one, that of a model of all results."""
@@ -232,14 +259,6 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         new = (row for row, key in enumerate(keys) if key not in archive)
         return np.asarray(points[next(new, -1)])
 
-    def _rows(self, terms: Floats) -> tuple[Floats, Floats]:
-        """The outputs and the values of the results at hand, as the archive keeps them."""
-        constraints = self._constraint_values
-        outputs = terms.reshape(len(terms), -1)
-        if constraints is not None:
-            outputs = np.hstack([outputs, constraints])
-        return outputs, ranked(self.goal, terms, constraints)
-
     def _take(self, proposal: Proposal, points: Floats, outputs: Floats, values: Floats) -> None:
         """Put results into the archive, and hand them to each solver that asked for them."""
         context = self.context
@@ -272,6 +291,14 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
     def _as_evaluated(self, points: Floats) -> Floats:
         units = self.context.units
         return np.asarray(self._snap(self._box.clip(points * units)) / units)
+
+
+def _rows(goal: Goal, terms: Floats, constraints: Floats | None) -> tuple[Floats, Floats]:
+    """The outputs and the values of some results, as the archive keeps them."""
+    outputs = terms.reshape(len(terms), -1)
+    if constraints is not None:
+        outputs = np.hstack([outputs, constraints])
+    return outputs, ranked(goal, terms, constraints)
 
 
 def _in_units(box: Box, units: Floats) -> Box:

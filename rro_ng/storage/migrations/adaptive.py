@@ -87,6 +87,7 @@ def _rebuild_on_an_archive(machine: AdaptiveRavens, version: int) -> None:
     stored.update(
         _scheduler=scheduler,
         _parts=parts,
+        _told_early=[],
         _waiting={},
         _lag=Lag(stored.get("_lag", 0.0)),
         _issued_in_a_row=0,
