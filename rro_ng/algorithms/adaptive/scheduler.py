@@ -11,7 +11,7 @@ from rro_ng.state import Stateful
 from .budget import BudgetShares
 from .context import SearchContext
 from .portfolios import PORTFOLIOS
-from .portfolios.table import FOLLOW_UP, OUTSIDE, Ending, Phase, Row
+from .portfolios.table import FOLLOW_UP, OUTSIDE, Phase, Row, SolverEnd
 from .solver_run import Proposal, SolverRun
 from .solvers.base import Feedback, Status
 
@@ -196,7 +196,7 @@ class Scheduler(Stateful):
     def _follow_up(self, name: str, value: float, status: Status) -> None:
         """Queue the rows that the table starts after such an end."""
         is_best = value <= self.context.archive.best_value
-        ending = Ending(name, status, is_new=self._is_new(value), is_best=is_best)
+        ending = SolverEnd(name, status, is_new=self._is_new(value), is_best=is_best)
         self._best_ended = min(self._best_ended, value)
         for row in self._rows:
             if row.after and row.name not in self.queue and row.after(self.context, ending):

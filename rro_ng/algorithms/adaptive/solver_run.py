@@ -9,7 +9,7 @@ from rro_ng.models.lag import Lag
 from rro_ng.state import Stateful
 
 from .portfolios.table import OUTSIDE
-from .solvers.base import Solver, Tags
+from .solvers.base import BaseSolver, Tags
 
 
 @dataclass(eq=False)
@@ -51,7 +51,7 @@ class SolverRun(Stateful):
         has_news: Whether it has been told something since it last advanced.
     """
 
-    solver: Solver
+    solver: BaseSolver
     slot: str
     number: int
     head_start: float

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rro_ng.algorithms.adaptive.context import SearchContext
-from rro_ng.algorithms.adaptive.solvers.base import Solver
+from rro_ng.algorithms.adaptive.solvers.base import BaseSolver
 from rro_ng.algorithms.adaptive.solvers.cma.integers import SettlingStrategy
 from rro_ng.algorithms.adaptive.solvers.cma.lagrangian import LagrangianStrategy
 from rro_ng.algorithms.adaptive.solvers.cma.stagnation import Pace
@@ -30,7 +30,7 @@ Fields = dict[str, Any]
 S = TypeVar("S", bound=Stateful)
 
 
-def revived(stored: Retired, context: SearchContext) -> Solver | None:
+def revived(stored: Retired, context: SearchContext) -> BaseSolver | None:
     """None for a solver that has learnt little, and simply starts again."""
     old = stored.fields
     if stored.kind == "Flock":

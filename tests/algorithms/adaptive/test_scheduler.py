@@ -10,10 +10,10 @@ from helpers import KINKED_BOX, kinked
 import rro_ng
 from rro_ng.algorithms.adaptive.portfolios import PORTFOLIOS
 from rro_ng.algorithms.adaptive.portfolios.table import FOLLOW_UP, Portfolio, Row, always
-from rro_ng.algorithms.adaptive.solvers.base import Solver
+from rro_ng.algorithms.adaptive.solvers.base import BaseSolver
 
 
-class Toy(Solver):
+class Toy(BaseSolver):
     """Asks for one random point at a time, until it has had its `life`."""
 
     def __init__(self, context, life, slow_after):

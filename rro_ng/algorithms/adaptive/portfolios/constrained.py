@@ -9,7 +9,7 @@ from ..context import SearchContext
 from ..solvers.cma.lagrangian import LagrangianStrategy
 from . import sqp_starts, starts
 from .plain import PLAIN, restarts
-from .table import FOLLOW_UP, Ending, Portfolio, Row, always, never
+from .table import FOLLOW_UP, Portfolio, Row, SolverEnd, always, never
 
 #: The steps for which the first descent has the workers to itself.
 _FIRST_HEAD_STEPS = 40
@@ -23,17 +23,17 @@ def descends_often(context: SearchContext) -> bool:
     return sqp_starts.has_slopes(context) and restarts(context)
 
 
-def _after_other_solver(context: SearchContext, ending: Ending) -> bool:
+def _after_other_solver(context: SearchContext, ending: SolverEnd) -> bool:
     """A strategy is followed up even with no new result, since it may end a little outside."""
     is_sqp = ending.name in (*_SQP_ROWS, "second polish")
     return not is_sqp and (ending.is_new or ending.name.endswith("strategy"))
 
 
-def _after_stall(context: SearchContext, ending: Ending) -> bool:
+def _after_stall(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name in _SQP_ROWS and ending.is_new and ending.status != "converged"
 
 
-def _after_second_stall(context: SearchContext, ending: Ending) -> bool:
+def _after_second_stall(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name == "second polish" and not (ending.is_new and ending.status == "converged")
 
 

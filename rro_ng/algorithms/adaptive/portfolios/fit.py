@@ -15,7 +15,7 @@ from ..solvers.gauss_newton.descent import GaussNewton
 from ..solvers.gauss_newton.jacobian import CentralDifferences, FitArchive, measured_jacobian
 from ..solvers.gauss_newton.log_scale import LogScale
 from . import plain
-from .table import FOLLOW_UP, Ending, Portfolio, Row, always
+from .table import FOLLOW_UP, Portfolio, Row, SolverEnd, always
 
 #: A descent ends when it can gain less than this share of the cost. That is far inside the
 #: parameters' standard errors.
@@ -112,12 +112,12 @@ def _lacks_jacobian(context: SearchContext) -> bool:
     return bool(has_residuals) and measured_jacobian(context) is None
 
 
-def _after_new_valley(context: SearchContext, ending: Ending) -> bool:
+def _after_new_valley(context: SearchContext, ending: SolverEnd) -> bool:
     is_late = context.archive.results > _JACOBIAN_DELAY * context.dimension
     return is_late and ending.name != "jacobian" and _lacks_jacobian(context)
 
 
-def _after_jacobian(context: SearchContext, ending: Ending) -> bool:
+def _after_jacobian(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name == "jacobian"
 
 
@@ -132,7 +132,9 @@ def _whole_descent(context: SearchContext) -> float:
 
 def _jacobian_evaluations(context: SearchContext) -> float:
     """An attempt of the differences. A small budget goes to the first descent, while that lasts."""
-    is_affordable = context.budget >= _JACOBIAN_BUDGET * context.dimension or "restart" in context.runs
+    is_affordable = (
+        context.budget >= _JACOBIAN_BUDGET * context.dimension or "restart" in context.runs
+    )
     return is_affordable * (2 * context.dimension + 2 + context.workers)
 
 

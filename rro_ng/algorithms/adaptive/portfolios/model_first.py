@@ -8,7 +8,7 @@ from ..context import SearchContext
 from ..solvers.bayesian.solver import BayesianTrustRegion
 from ..solvers.initial_design import InitialDesign, LatinDesign
 from .plain import needs_design
-from .table import Ending, Portfolio, Row, always, never
+from .table import Portfolio, Row, SolverEnd, always, never
 
 #: With a larger budget for each variable, the model would cost more time than it is worth.
 _MOST_BUDGET_PER_VARIABLE = 150
@@ -58,11 +58,11 @@ def _no_end(context: SearchContext) -> float:
     return math.inf
 
 
-def _after_model(context: SearchContext, ending: Ending) -> bool:
+def _after_model(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name == _MODEL
 
 
-def _in_vast_box(context: SearchContext, ending: Ending) -> bool:
+def _in_vast_box(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name == _DESIGN and context.good_start is not None
 
 

@@ -14,7 +14,7 @@ from ..solvers.initial_design import DESIGN_POINTS, InitialDesign
 from ..solvers.quasi_newton.line_search import MOST_TRIALS_AT_ONCE
 from ..solvers.scale_search import ScaleSearch
 from . import starts
-from .table import FOLLOW_UP, Ending, Portfolio, Row, always
+from .table import FOLLOW_UP, Portfolio, Row, SolverEnd, always
 
 #: Above this many evaluations a variable, CMA-ES starts at once, with no differential evolution.
 _AMPLE_BUDGET_PER_VARIABLE = 1400
@@ -87,16 +87,16 @@ def _has_had_evolution(context: SearchContext) -> bool:
     return not has_had_no_evolution(context)
 
 
-def _after_good_start(context: SearchContext, ending: Ending) -> bool:
+def _after_good_start(context: SearchContext, ending: SolverEnd) -> bool:
     return ending.name == "initial design" and context.good_start is not None
 
 
-def _after_separable_design(context: SearchContext, ending: Ending) -> bool:
+def _after_separable_design(context: SearchContext, ending: SolverEnd) -> bool:
     is_small = context.dimension <= brent_step.MOST_AXES
     return ending.name == "initial design" and context.is_separable and is_small
 
 
-def _after_new_incumbent(context: SearchContext, ending: Ending) -> bool:
+def _after_new_incumbent(context: SearchContext, ending: SolverEnd) -> bool:
     if ending.name == "initial design":
         return context.good_start is None
     if ending.name == "descent from start":
@@ -104,7 +104,7 @@ def _after_new_incumbent(context: SearchContext, ending: Ending) -> bool:
     return ending.is_new and ending.name not in (*DESCENTS, "axis search", "refining strategy")
 
 
-def _after_flat_descent(context: SearchContext, ending: Ending) -> bool:
+def _after_flat_descent(context: SearchContext, ending: SolverEnd) -> bool:
     """Integers and choices are flat axes too."""
     if ending.name == "initial design":
         return bool(context.discrete.all())
@@ -112,7 +112,7 @@ def _after_flat_descent(context: SearchContext, ending: Ending) -> bool:
     return ending.name in DESCENTS and ending.is_new and has_flat_axes
 
 
-def _after_unfinished_search(context: SearchContext, ending: Ending) -> bool:
+def _after_unfinished_search(context: SearchContext, ending: SolverEnd) -> bool:
     """The short evolution has no time to converge, and a descent may get stuck."""
     if ending.name == "short evolution":
         return True

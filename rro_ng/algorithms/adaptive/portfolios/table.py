@@ -7,7 +7,7 @@ import numpy as np
 
 from ..archive import Archive
 from ..context import SearchContext
-from ..solvers.base import Solver, Status
+from ..solvers.base import BaseSolver, Status
 
 #: A run goes through these in order. The first two end when their solvers have.
 Phase = Literal["design", "opening", "main", "final"]
@@ -18,7 +18,7 @@ FOLLOW_UP = "follow-up"
 OUTSIDE = "outside"
 
 
-class Ending(NamedTuple):
+class SolverEnd(NamedTuple):
     """How the solver of the row `name` has ended.
 
     Attributes:
@@ -57,7 +57,7 @@ class Row(NamedTuple):
     """
 
     name: str
-    start: Callable[[SearchContext, np.random.Generator], Solver]
+    start: Callable[[SearchContext, np.random.Generator], BaseSolver]
     slot: str
     share: float = 1.0
     needs: Condition = always
@@ -65,7 +65,7 @@ class Row(NamedTuple):
     opening: Condition = never
     main: Condition = never
     final: Condition = never
-    after: Callable[[SearchContext, Ending], bool] | None = None
+    after: Callable[[SearchContext, SolverEnd], bool] | None = None
     head_start: Callable[[SearchContext], float] | None = None
 
 

@@ -35,7 +35,7 @@ class Feedback(NamedTuple):
     outputs: Floats
 
 
-class Solver(Stateful, ABC):
+class BaseSolver(Stateful, ABC):
     """One run of one method. It hands out points, and takes their results in any order.
 
     A method implements `_plan` and `advance`. It can read all results from the archive, and may
@@ -110,7 +110,7 @@ class Solver(Stateful, ABC):
         return np.empty((0, len(self.point))), np.arange(0)
 
 
-class RoundBased(Solver):
+class RoundBased(BaseSolver):
     """A solver that plans some points, waits for them all, and then plans the next."""
 
     def __init__(self, limits: Box, point: Floats, value: float = np.inf) -> None:

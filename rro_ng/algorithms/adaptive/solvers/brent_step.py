@@ -13,7 +13,7 @@ from rro_ng.spaces.box import Box
 from rro_ng.state import Stateful
 
 from ..context import SearchContext
-from .base import Feedback, Plan, Solver
+from .base import BaseSolver, Feedback, Plan
 
 #: A round holds D x D numbers, so the search is only for this many axes.
 MOST_AXES = 1000
@@ -83,7 +83,7 @@ class Line(Stateful):
         return wanted[:count]
 
 
-class BrentStep(Solver):
+class BrentStep(BaseSolver):
     """Every trial changes one coordinate of a base point, which takes up each axis's gains.
 
     A trial's tag is its axis, and the base's place on that axis and value when it left.

@@ -13,7 +13,7 @@ from rro_ng.arrays import Floats, Ints
 
 from ...archive import keys_of
 from ...context import SearchContext
-from ..base import Plan, Solver
+from ..base import BaseSolver, Plan
 from .acquisition import Acquisition
 from .region import Region, best_neighbourhood, open_minimum, usable
 from .surrogates import Surrogates
@@ -50,7 +50,7 @@ _DESIGN_SHRINKING = 0.7
 _WORKERS_SHARE = 1 / 8
 
 
-class BayesianTrustRegion(Solver):
+class BayesianTrustRegion(BaseSolver):
     """It learns from the whole archive, and ends after `life` evaluations of its own."""
 
     def __init__(self, context: SearchContext, life: int) -> None:

@@ -9,7 +9,7 @@ from rro_ng.arrays import Floats
 from rro_ng.spaces.subspace import Subspace
 
 from ...context import SearchContext, default_population
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from .strategy import LEAST_DEVIATION, EvolutionStrategy
 
 #: A strategy has settled once its mean has kept its integers for this many generations.
@@ -46,7 +46,7 @@ class SettlingStrategy(EvolutionStrategy):
         return super()._has_ended(context, ranked) or bool(has_settled)
 
 
-class RealsStrategy(Solver):
+class RealsStrategy(BaseSolver):
     """A strategy on the incumbent's reals alone, which converges far sooner than one on all."""
 
     def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:

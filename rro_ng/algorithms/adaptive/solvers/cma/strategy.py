@@ -9,7 +9,7 @@ from rro_ng.arrays import Floats, Ints, Mask
 
 from ...context import SearchContext
 from ...parameters import AdaptiveParameters
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from .covariance import Covariance
 from .stagnation import Pace, Stagnation, is_degenerate
 from .step_size import StepSize
@@ -45,7 +45,7 @@ def orthogonal_normal(rng: np.random.Generator, count: int, dimension: int) -> F
     return normal
 
 
-class EvolutionStrategy(Solver):
+class EvolutionStrategy(BaseSolver):
     """Samples a normal distribution, and adapts it whenever a generation of results is in.
 
     Results from an earlier generation count in the current one, as injected points do in Hansen,

@@ -8,7 +8,7 @@ from rro_ng.spaces.box import Box
 
 from ...archive import Archive
 from ...context import SearchContext
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from . import moves
 from .history import SuccessHistory
 
@@ -38,7 +38,7 @@ _FEWEST_GENERATIONS = 5
 _ADOPTS_AT = 0.7
 
 
-class DifferentialEvolution(Solver):
+class DifferentialEvolution(BaseSolver):
     """Each trial meets its rival as soon as its result is in, so there are no generations.
 
     A trial's tag is its rival's slot, and for current-to-pbest its F and CR. Slots keep their

@@ -6,7 +6,7 @@ from rro_ng.arrays import Floats
 
 from ...context import SearchContext
 from ...front_archive import FrontArchive
-from ..base import Feedback, Solver
+from ..base import BaseSolver, Feedback
 from ..differential.moves import coordinate_mutation, current_to_pbest
 
 #: The factor of a difference is between 1 and this, evenly in its logarithm.
@@ -19,7 +19,7 @@ _MUTATION_SHARE = 0.3
 _DISCRETE_MOVES = 0.3
 
 
-class FrontSolver(Solver):
+class FrontSolver(BaseSolver):
     """It reads all results from the archive, and so never waits for one.
 
     Its `value` stays `inf`, since leading in the first objective must not earn it a larger share.

@@ -14,7 +14,7 @@ from rro_ng.models.residuals import ResidualModel
 from rro_ng.state import stream
 
 from ...context import SearchContext
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from .local_model import ModelBuilder
 from .log_scale import LogScale
 from .subproblem import Region, constrained_step, cost, model_step
@@ -53,7 +53,7 @@ _AWAITED_PROBE = -1.0
 _OTHER = -2.0
 
 
-class GaussNewton(Solver):
+class GaussNewton(BaseSolver):
     """A descent from the best of `(n, D)` starting points. Its centre is its best point.
 
     It has converged when a good model promises less than the share `tolerance` of the cost.

@@ -9,7 +9,7 @@ from rro_ng.state import Stateful
 
 from ...archive import Archive
 from ...context import SearchContext
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from .local_model import ModelBuilder
 from .log_scale import LogScale
 
@@ -95,7 +95,7 @@ def modelled_jacobian(context: SearchContext) -> Jacobian | None:
     )
 
 
-class CentralDifferences(Solver):
+class CentralDifferences(BaseSolver):
     """Two points on each of some lines through the incumbent, for a parabola's slope along it.
 
     The lines are the real axes and one diagonal. The diagonal's slope should follow from the

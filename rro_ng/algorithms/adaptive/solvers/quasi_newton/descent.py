@@ -16,7 +16,7 @@ from rro_ng.spaces.feasibility import HIGHEST_FEASIBLE
 from rro_ng.spaces.subspace import Subspace
 
 from ...context import SearchContext
-from ..base import Feedback, Plan, Solver
+from ..base import BaseSolver, Feedback, Plan
 from .line_search import LineSearch
 from .noise_probe import NoiseProbe
 from .stage import Stage
@@ -66,7 +66,7 @@ _QUICK_STEPS = 20
 _NEAR_SHARE = 0.25
 
 
-class QuasiNewton(Solver):
+class QuasiNewton(BaseSolver):
     """BFGS. Its phases take turns: a `Stencil` for the gradient, then a `LineSearch`.
 
     When they stop gaining, a `NoiseProbe` checks whether noise is the cause. The phases work on
