@@ -15,6 +15,7 @@ from rro_ng.reading.problem import ProblemFile
 from rro_ng.reading.variables import space_of
 from rro_ng.reading.warm_start import Earlier
 from rro_ng.spaces import Space
+from rro_ng.spaces.fields import written
 from rro_ng.spaces.goals import Goal, SumOfSquares, TradeOff
 from rro_ng.storage.description import RunDescription, as_text
 from rro_ng.storage.run_folder import RunFolder, RunWriter
@@ -151,8 +152,11 @@ def _goal(problem: ProblemFile) -> Goal:
 
 def start_of(problem: ProblemFile) -> Floats:
     """The `(P,)` values of the first point, as the program gets them."""
+    first = [each.number(each.first) for each in problem.description.parameters]
+    if problem.command is not None:
+        first = [float(written(number)) for number in first]
     translator = Translator(formulation_of(problem), None)
-    start = translator.start([each.number(each.first) for each in problem.description.parameters])
+    start = translator.start(first)
     assert start is not None
     return np.asarray(translator.values(start)[0])
 

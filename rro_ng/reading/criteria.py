@@ -127,6 +127,11 @@ class Criteria:
         for key in ("target", "patience") if len(aims) > 1 else ():
             if key in keys:
                 note((key,), f"{key} is for one objective, and means nothing for a trade-off")
+        if keys.get("noisy") and (len(aims) > 1 or "fit" in keys):
+            note(
+                ("noisy",),
+                "noisy is for one objective: a fit or a trade-off takes values as they are",
+            )
         if self._outputs and not (
             "fit" in self._file.content or any(map(_is_expression, given)) or given[0]
         ):

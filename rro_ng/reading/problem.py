@@ -39,6 +39,8 @@ Loader = Callable[[str, Path], Callable[..., Any]]
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _PROGRAM_KEYS = ("template", "stdin", "delimiters", "keep_failures", "keep_all")
+#: Older problem files have fixed parameters with the names of these keys, so they still may.
+_FREE_KEYS = {"minimize", "outputs", "fit", "stdin", "delimiters", "retries", "patience"}
 #: What other tools, and other spellings, call our keys.
 _OTHER_NAMES = {
     **dict.fromkeys(("cmd", "program", "executable"), "command"),
@@ -194,7 +196,7 @@ def _read_parameters(file: TomlFile) -> tuple[dict[str, Variable | Setting], dic
     entries, formats = {}, {}
     for name, entry in table.items():
         with file.at("parameters", name, prefix=f"parameter {name}: "):
-            if name in _READERS and not isinstance(entry, dict):
+            if name in _READERS.keys() - _FREE_KEYS and not isinstance(entry, dict):
                 raise InputError(
                     f"move this line above [parameters], or for a fixed parameter of this name "
                     f"write {name} = {{ value = ... }}"
@@ -258,7 +260,11 @@ def _read_program(
     has_lost_template = "template" in file.content and "template" not in keys
     for name, mistake in unused_parameters(command, template).items():
         is_misplaced_key = name in _READERS and not isinstance(keys["parameters"][name], dict)
-        if not (is_misplaced_key or has_lost_template):
+        if is_misplaced_key and name in _FREE_KEYS:
+            file.note(
+                ("parameters", name), f"{mistake}. If it is a key, move it above [parameters]"
+            )
+        elif not (is_misplaced_key or has_lost_template):
             file.note(("parameters", name), mistake)
     return command, template
 

@@ -47,7 +47,7 @@ class Variable:
             middle = math.sqrt(self.low) * math.sqrt(self.high)
         else:
             middle = self.low / 2 + self.high / 2
-        return round(middle) if self.integer else middle
+        return round(middle) if self.integer else float(f"{middle:.15g}")
 
     def setting(self, number: float) -> Setting:
         """What a number of the search stands for. For a choice the number is its index."""

@@ -84,6 +84,12 @@ def test_it_reads_as_the_clean_file(form, read):
     assert read(SAME[form]).description == read(CLEAN).description
 
 
+def test_a_fixed_parameter_may_be_named_like_a_key_that_came_later(read):
+    assert read(CLEAN + "patience = 5").description.fixed == {"load": 3, "patience": 5}
+    with pytest.raises(InputError, match=r"line 13: .*move it above \[parameters\]"):
+        read(CLEAN.replace("{input}", "{rate} {load} {layers} {alloy}") + "patience = 5")
+
+
 def test_the_default_budget_holds_only_without_another_limit(read):
     assert read(CLEAN.replace("budget = 2000", "")).with_a_limit().description.budget == 400
     assert read(CLEAN.replace("budget", "max_time")).with_a_limit().description.budget is None
@@ -171,6 +177,7 @@ OUTPUTS = (
         ('= "mass"\n', '= "mass"\nmaximize = true\n', "line 6: .*does not go with minimize"),
         ('= "mass"\n', '= "mass"\nmaximize = "sag"\n', "line 6: .*write both as lists"),
         ('= "mass"\n', '= ["mass", "width"]\ntarget = 1\n', "line 6: target is for one objective"),
+        ('= "mass"\n', '= ["mass", "width"]\nnoisy = true\n', "line 6: noisy is for one"),
         ("width <= 1", "widht <= 1", "line 8: unknown name 'widht'. Did you mean 'width'"),
         ("width <= 1", "alloy <= 1", "line 8: the parameter alloy is text"),
         ('[\n"sag <= 1",\n"width <= 1",\n]', "2", "line 6: a count of constraints is for"),

@@ -66,6 +66,7 @@ def solve(cli, flags="--out out", status=0):
     return json.loads(cli(f"run p.toml --json --quiet {flags}", status=status).out)
 
 
+@pytest.mark.slow
 def test_only_allowed_stock_sizes_are_run_and_the_result_has_the_users_names(cli):
     result, rows = solve(cli), table("out/log.csv")
     assert calls() == [f"{row['width']} {row['height']}" for row in rows] and len(rows) == 20
@@ -102,19 +103,18 @@ def test_a_stale_file_of_the_template_is_never_read(name, cli):
 
 
 def test_an_output_in_the_middle_of_a_long_stream(cli):
-    edit("print $0 >> calls", 'printf "%1100000s\\n", ""', "bar.awk")
-    edit(
-        '"job.dat"\n', '"job.dat"; for (n = 0; n < 2200; n++) printf "%1000s\\n", "x"\n', "bar.awk"
-    )
-    edit(
-        'printf "%1100000s\\n", ""', 'for (n = 0; n < 1100; n++) printf "%1000s\\n", "x"', "bar.awk"
-    )
+    chatter = 'for (n = 0; n < 1100; n++) printf "%1000s\\n", "x"'
+    edit("print $0 >> calls", chatter, "bar.awk")
+    edit('"job.dat"\n', f'"job.dat"; {chatter}; {chatter}\n', "bar.awk")
     assert solve(cli, "--check --out out")["places"]["mass"]["line"] == 1101
 
 
 @pytest.mark.parametrize(
     ("entry", "form"),
-    [('low = 1e-5, high = 3, format = "10.3f"', "10.3f"), ("low = -3e-5, high = -1e-5", "")],
+    [
+        ('low = 1e-5, high = 3, format = "10.3f"', "10.3f"),
+        ("low = -3e-5, high = -1e-5, start = -1.2345678901234567e-5", ""),
+    ],
 )
 def test_the_log_has_the_number_that_fitted_the_field(entry, form, cli):
     edit("low = 0.5, high = 9.9, step = 1", entry)
@@ -125,6 +125,15 @@ def test_the_log_has_the_number_that_fitted_the_field(entry, form, cli):
     assert list(map(float, fields)) == logged and result["x"]["height"] in logged
     assert fields == [format(number, form) for number in logged]
     assert max(map(len, fields)) <= 20 and 0 not in logged
+
+
+def test_retries_and_patience_in_the_file(cli):
+    fail_once = 'if (system("test -e " calls)) { print "" > calls; exit 1 }'
+    edit("print $0", f"{fail_once}; print $0", "bar.awk")
+    edit('"2 * mass"', '"0 * mass"\nretries = 1\npatience = "2D"')
+    edit('"max(abs(stress)) <= 100", ', "")
+    result = solve(cli)
+    assert result["nfail"] == 0 and len(calls()) - 1 == result["nfev"] < 10
 
 
 def test_a_deck_keeps_its_own_braces(cli):
@@ -139,6 +148,7 @@ def test_a_deck_keeps_its_own_braces(cli):
     assert "deck.in, line 2, ${width} is left" in cli("run p.toml --check", status=2).err
 
 
+@pytest.mark.slow
 def test_a_tighter_limit_scores_the_old_rows_anew(cli):
     solve(cli, "--out first --budget 12")
     earlier = calls()
@@ -174,6 +184,7 @@ def test_a_changed_script_or_linked_file_is_named(cli):
         assert "linked/fine has" in said and "bar.awk has" in said
 
 
+@pytest.mark.slow
 def test_a_refused_run_leaves_the_folder_as_it_was(cli):
     edit("height >= width", "height >= 99")
     assert "no allowed point" in cli("run p.toml --out out", status=2).err
@@ -197,6 +208,7 @@ def test_a_full_disk_is_not_the_points_fault_unless_the_point_filled_it(monkeypa
         program([0])
 
 
+@pytest.mark.slow
 def test_a_front_in_the_users_names_and_signs_from_a_run_with_one_objective(cli):
     edit('"max(abs(stress)) <= 100", ', "")
     solve(cli, "--out first --budget 6")
@@ -229,6 +241,7 @@ k = { low = 0.05, high = 5, start = 1, log = true }
 """
 
 
+@pytest.mark.slow
 def test_a_python_function_returns_a_dict(cli):
     Path("model.py").write_text(MODEL)
     Path("p.toml").write_text('maximize = "half - min(level)"\n' + DECAY)
@@ -239,6 +252,7 @@ def test_a_python_function_returns_a_dict(cli):
     assert "Did you mean half" in cli("run p.toml --check", status=1).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [None, 0.2])
 def test_a_fit_agrees_with_curve_fit(sigma, cli):
     time = np.linspace(0.13, 3.9, 15)
