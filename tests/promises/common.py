@@ -4,6 +4,7 @@ They use the public interface alone, and compare each result with what the objec
 """
 
 import csv
+import itertools
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
@@ -66,3 +67,26 @@ def write_problem(keys, parameters="x = { low = -5, high = 5 }", solver='echo "$
     Path("problem.toml").write_text(
         f'command = "sh solver.sh {given}"\n{keys}\n[parameters]\n{parameters}\n'
     )
+
+
+def non_dominated(rows):
+    """The different rows that no other is as low as in every column, sorted."""
+    rows = set(map(tuple, rows))
+    beaten = {row for row in rows for other in rows - {row} if np.less_equal(other, row).all()}
+    return sorted(map(list, rows - beaten))
+
+
+def mixtures(features):
+    """Six lists of up to ten features. Any two are seen together, apart, and both absent.
+
+    Each feature is in its own three of the last five lists, and two such triples must overlap.
+    """
+    triples = list(itertools.combinations(range(1, 6), 3))[: len(features)]
+    places = dict(zip(features, triples, strict=True))
+    return [[feature for feature in features if run in places[feature]] for run in range(6)]
+
+
+def remove_locks(folder):
+    """They name this process, which a real kill would have ended."""
+    for lock in folder.glob(".*.lock"):
+        lock.unlink()

@@ -1,6 +1,5 @@
 """`rro-ng run`: what the file and the flags ask for, and what the run's folder then holds."""
 
-import itertools
 import json
 import os
 import shutil
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from helpers import tree
-from promises.common import column, rows_of, write_problem
+from promises.common import column, mixtures, remove_locks, rows_of, write_problem
 
 RUN = "run problem.toml --json --out"
 
@@ -248,13 +247,6 @@ FEATURES = [
     "adaptive",
     "workers",
 ]
-#: Each feature is in its own three of six runs, none of them the first. So any two features are
-#: seen together, each without the other, and both absent.
-_TRIPLES = list(itertools.combinations(range(1, 6), 3))
-MIXTURES = [
-    [feature for feature, runs in zip(FEATURES, _TRIPLES, strict=False) if run in runs]
-    for run in range(6)
-]
 #: At one evaluation it copies the run's folder, which is then as a kill would leave it.
 SOLVER = """[ "$1" != "$COPY_AT" ] || cp -R ../.. ../../../killed 2> /dev/null
 [ $(($1 % 5)) != {failing} ] || exit 3
@@ -286,7 +278,9 @@ def write_mixture(features):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ending", ["killed", "extended", "extended and killed"])
-@pytest.mark.parametrize("features", MIXTURES, ids=lambda features: " ".join(features) or "plain")
+@pytest.mark.parametrize(
+    "features", mixtures(FEATURES), ids=lambda features: " ".join(features) or "plain"
+)
 def test_a_resumed_runs_answer_is_the_best_of_its_log(features, ending, cli, monkeypatch):
     sign, folder = write_mixture(features), Path("run")
     flags = "--workers 2" if "workers" in features and ending == "extended" else ""
@@ -297,8 +291,7 @@ def test_a_resumed_runs_answer_is_the_best_of_its_log(features, ending, cli, mon
         cli(RUN, "run --budget 18")
         monkeypatch.delenv("COPY_AT")
         folder = Path("killed")
-        for lock in folder.glob("*lock*"):  # it names this process, which a kill would have ended
-            shutil.rmtree(lock) if lock.is_dir() else lock.unlink()
+        remove_locks(folder)
     before = (folder / "log.csv").read_text()
     result, rows = result_of(cli, [folder], "--budget 18", flags), rows_of(folder / "log.csv")
 

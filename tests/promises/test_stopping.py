@@ -158,3 +158,36 @@ def test_a_resumed_run_gets_the_same_allowance_of_failures_again(tmp_path):
                 broken, BOX, budget=300, on_error="skip", log=tmp_path / "log.csv", **TENS
             )
         assert result.nfev == result.nfail == count
+
+
+@pytest.mark.parametrize("idle", [5.0, 6.0, np.nan, "a failure"])
+def test_patience_counts_ties_worse_values_and_failures_alike(idle):
+    values = [7.0, idle, 5.0] + [idle] * 99 if idle != 5 else [7.0, 7.0] + [5.0] * 99
+    fun = scripted(RuntimeError(value) if value == "a failure" else value for value in values)
+    result = minimize(fun, BOX, budget=99, patience=4, on_error="skip", **TENS, **ONE_BY_ONE)
+    assert (result.nfev, len(fun), result.fun, result.success) == (7, 7, 5, True)
+
+
+def test_an_infeasible_low_value_is_no_gain_and_a_missed_target_no_success():
+    fun = scripted([(5, 0)] + [(-call, 1) for call in range(99)])
+    result = minimize(fun, BOX, patience=4, target=1, constraints=1, **TENS, **ONE_BY_ONE)
+    assert (result.nfev, result.fun, result.success) == (5, 5, False)
+
+
+def test_more_patience_lets_a_stopped_run_go_on(tmp_path):
+    fun, settings = Watched(lambda x: 1.0), TENS | ONE_BY_ONE | {"log": tmp_path / "log.csv"}
+    counts = [minimize(fun, BOX, patience=count, **settings).nfev for count in (4, 4, 9)]
+    assert counts == [5, 5, 10] and len(fun) == 10
+
+
+def test_a_warm_start_that_has_reached_the_target_costs_no_evaluation():
+    fun = Watched()
+    result = minimize(fun, BOX, "AdaptiveRRO", 50, target=1, warm_start=([[1, 1, 1]], [0.5]))
+    assert (result.fun, result.nfev, len(fun), result.success) == (0.5, 0, 0, True)
+
+
+def test_retries_count_once_toward_the_allowance_of_failures():
+    fun = Watched(broken)
+    with pytest.warns(match="no licence"):
+        result = minimize(fun, BOX, budget=200, on_error="skip", retries=2, **TENS)
+    assert (result.nfev, result.nfail, len(fun)) == (50, 50, 150)
