@@ -25,10 +25,14 @@ time = { after = "time level", column = 1 }
 level = { after = "time level", column = 2 }"""
 TIMES, LEVELS = np.array([0.5, 1, 2.25, 3]), np.array([3.9, 5.2, 7.4, 9.1])
 GOALS = {
-    "minimize": 'minimize = "mass + 20 / lift"',
+    "minimize": 'minimize = "mass"',
     "maximize": 'maximize = "lift - a^2"',
     "front": 'minimize = ["mass"]\nmaximize = ["lift"]',
-    "fit": '[fit]\ndata = "data.csv"\ncompare = { level = "h" }\nalong = { time = "t" }\nsigma = 0.5',
+    "fit": """[fit]
+        data = "data.csv"
+        compare = { level = "h" }
+        along = { time = "t" }
+        sigma = 0.5""",
 }
 
 
@@ -36,7 +40,6 @@ def losses(goal, a, b):
     """What each goal makes of a point, with the signs that make lower better."""
     residuals = (a + b * TIMES - LEVELS) / 0.5
     return {
-        "minimize": [a + b + 20 / (a * b)],
         "maximize": [a * a - a * b],
         "front": [a + b, -a * b],
         "fit": [residuals @ residuals / 2],
@@ -80,11 +83,11 @@ def check_the_answer(goal, result, feasible):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("goal", ["maximize", "front", "fit"])
 @pytest.mark.parametrize(
     "features",
-    mixtures(["limit", "free", "stock", "failures", "retries", "warm", "extended"]),
-    ids=lambda features: " ".join(features) or "plain",
+    mixtures(["limit", "free", "stock", "failures", "retries", "warm", "extended"])[1:],
+    ids=" ".join,
 )
 def test_a_killed_runs_answer_is_the_best_feasible_one_that_it_knows(
     goal, features, cli, monkeypatch

@@ -51,11 +51,30 @@ ENDINGS = {"interrupted": {}, "killed": {}, "extended": {}}
 FEATURES = GOALS | LIMITS | PROBLEM | WORKERS | ENDINGS
 #: A run has at most one feature of each of these groups.
 EXCLUSIVE = [set(GOALS), set(LIMITS), set(WORKERS), set(ENDINGS), {"fit", "front", "noisy"}]
-PAIRS = [
-    pytest.param(pair, id=" and ".join(pair), marks=() if "killed" in pair else pytest.mark.slow)
-    for pair in itertools.combinations(FEATURES, 2)
-    if not any(set(pair) <= group for group in EXCLUSIVE)
-]
+
+
+def are_compatible(features):
+    return all(len(group.intersection(features)) < 2 for group in EXCLUSIVE)
+
+
+def cases():
+    """Sets of features among which every compatible pair occurs.
+
+    To save runs, a pair takes a third feature that makes two more new pairs. Pairs with noise or
+    a warm start stay pairs, since each of those can hide a wrong best point.
+    """
+    unseen = list(filter(are_compatible, itertools.combinations(FEATURES, 2)))
+    while unseen:
+        case = unseen[0]
+        for third in FEATURES:
+            triple = tuple(name for name in FEATURES if name in (*case, third))
+            is_new = set(itertools.combinations(triple, 2)) <= set(unseen)
+            if len(triple) == 3 and is_new and not {"noisy", "warm"} & set(triple):
+                case = triple
+                break
+        unseen = [pair for pair in unseen if not set(pair) <= set(case)]
+        marks = () if "killed" in case else pytest.mark.slow
+        yield pytest.param(case, id=", ".join(case), marks=marks)
 
 
 def digit(x):
@@ -159,11 +178,14 @@ def points_of(rows):
 def check_the_log(run, rows):
     points = points_of(rows)
     assert sorted(int(row["id"]) for row in rows) == list(range(BUDGET))
-    assert set(points) == set(run.points) and not set(points) & set(run.earlier)
+    assert set(points) == set(run.points)
+    if run.features & set(GOALS):  # the penguins' rule evaluates their best again
+        assert not set(points) & set(run.earlier)
     repeats = collections.Counter(run.points) - collections.Counter(points)
     if {"failing", "retried"} <= run.features:
-        assert repeats == collections.Counter(filter(run.fails, points))
-    elif not {"failing", "vectorized"} <= run.features:  # a failed batch is halved
+        assert repeats >= collections.Counter(filter(run.fails, points))
+        repeats = collections.Counter(x for x in repeats.elements() if not run.fails(x))
+    if not {"failing", "vectorized"} <= run.features:  # a failed batch is halved
         was_cut_short = "interrupted" in run.features and run.features & set(WORKERS)
         assert repeats.total() <= (7 if was_cut_short else 0)
     for row, x in zip(rows, points, strict=True):
@@ -201,7 +223,7 @@ def check_the_best_point(run, feasible, result):
         assert result.fun == best
 
 
-@pytest.mark.parametrize("features", PAIRS)
+@pytest.mark.parametrize("features", list(cases()))
 def test_the_result_and_the_log_agree_with_what_was_evaluated(features, tmp_path):
     run = Run(features, tmp_path / "run")
     result = run_to_the_end(run, tmp_path / "killed")

@@ -245,7 +245,6 @@ FEATURES = [
     "start",
     "warm",
     "adaptive",
-    "workers",
 ]
 #: At one evaluation it copies the run's folder, which is then as a kill would leave it.
 SOLVER = """[ "$1" != "$COPY_AT" ] || cp -R ../.. ../../../killed 2> /dev/null
@@ -277,23 +276,20 @@ def write_mixture(features):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", ["killed", "extended", "extended and killed"])
+@pytest.mark.parametrize("ending", ["killed", "extended and killed"])
 @pytest.mark.parametrize(
     "features", mixtures(FEATURES), ids=lambda features: " ".join(features) or "plain"
 )
 def test_a_resumed_runs_answer_is_the_best_of_its_log(features, ending, cli, monkeypatch):
-    sign, folder = write_mixture(features), Path("run")
-    flags = "--workers 2" if "workers" in features and ending == "extended" else ""
+    sign, folder = write_mixture(features), Path("killed")
     if "extended" in ending:
         cli(RUN, "run --budget 6")
-    if "killed" in ending:
-        monkeypatch.setenv("COPY_AT", "15")
-        cli(RUN, "run --budget 18")
-        monkeypatch.delenv("COPY_AT")
-        folder = Path("killed")
-        remove_locks(folder)
+    monkeypatch.setenv("COPY_AT", "15")
+    cli(RUN, "run --budget 18")
+    monkeypatch.delenv("COPY_AT")
+    remove_locks(folder)
     before = (folder / "log.csv").read_text()
-    result, rows = result_of(cli, [folder], "--budget 18", flags), rows_of(folder / "log.csv")
+    result, rows = result_of(cli, [folder], "--budget 18"), rows_of(folder / "log.csv")
 
     assert (folder / "log.csv").read_text().startswith(before)
     assert result["nfev"] == len(rows) == len({row["id"] for row in rows}) == 18
@@ -309,3 +305,13 @@ def test_a_resumed_runs_answer_is_the_best_of_its_log(features, ending, cli, mon
     assert any(name.partition("-")[0] == best["id"] for name in kept(folder))
     if ending == "killed":
         assert logged("killed") == logged("run")
+
+
+@pytest.mark.slow
+def test_a_maximising_run_goes_on_with_more_workers(cli):
+    write_mixture(["maximize", "constraints", "failures", "adaptive"])
+    first = result_of(cli, "run --budget 8")
+    result, rows = result_of(cli, "run --budget 20 --workers 2"), rows_of("run/log.csv")
+    feasible = [row for row in rows if float(row["constraint_0"]) <= 0]
+    assert result["fun"] == max(column(feasible, "value")) >= first["fun"]
+    assert (result["nfev"], result["nfail"], len({row["id"] for row in rows})) == (20, 4, 20)

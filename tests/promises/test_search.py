@@ -28,8 +28,9 @@ def test_with_mostly_integers_the_budget_ends_on_the_reals_alone(seed):
         kinks = abs(x[8] + x[9] - 2.5) + 10 * abs(x[8] - x[9])
         return bowl(x) + kinks + 5 * np.sin(7 * x[:8] @ np.arange(1, 9))
 
-    fun, whole = Watched(rough_in_its_integers), [True] * 8 + [False] * 2
-    result = minimize(fun, [(-5, 5)] * 10, "AdaptiveRRO", 600, seed, integrality=whole)
+    fun = Watched(rough_in_its_integers)
+    settings = {"integrality": [True] * 8 + [False] * 2, "options": {"model_flights": False}}
+    result = minimize(fun, [(-5, 5)] * 10, "AdaptiveRRO", 600, seed, **settings)
     assert (np.array(fun.points)[-30:, :8] == result.x[:8]).all(axis=1).mean() > 0.9
 
 
