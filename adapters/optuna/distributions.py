@@ -44,6 +44,16 @@ class NamedSpace:
         table = np.array([[row[name] for name in self.distributions] for row in rows])
         return self.space.coordinates(table - self._shifts)
 
+    def other_ranges(
+        self, distributions: Mapping[str, BaseDistribution]
+    ) -> tuple[tuple[str, float, float], ...]:
+        """The name and the ends of each of these ranges that is searched with other ends."""
+        return tuple(
+            (name, each.low, each.high)
+            for name, each in distributions.items()
+            if isinstance(each, _Range) and each != self.distributions.get(name, each)
+        )
+
     def holds(self, values: Mapping[str, float]) -> bool:
         """Whether each value is allowed, as an enqueued or older one may not be."""
         return all(allows(self.distributions[n], value) for n, value in values.items() if n in self)

@@ -13,6 +13,11 @@ from typing import NamedTuple
 _TRIALS_TO_SUSPECT = 3
 #: Only this many sets of parameters, those with the best trials, are checked for an edit.
 _SETS_CHECKED = 5
+#: The trials of only this many different narrow ranges are remembered.
+_RANGES_KEPT = 32
+
+#: The name, the lowest value and the highest of some parameters.
+_Ranges = tuple[tuple[str, float, float], ...]
 
 
 class TrialResult(NamedTuple):
@@ -126,6 +131,29 @@ class Branches:
         """The result that a trial with these values would give again, if that is known."""
         for names in self._repeatable:
             result = self._results.get(frozenset((name, values[name]) for name in names))
+            if result is not None:
+                return result
+        return None
+
+
+class NarrowTrials:
+    """The results of trials with narrower ranges than are searched, as when one depends on another.
+
+    A proposal that these ranges would move onto such a trial would repeat it.
+    """
+
+    def __init__(self) -> None:
+        self._results: dict[_Ranges, dict[frozenset[tuple[str, float]], TrialResult]] = {}
+
+    def add(self, result: TrialResult, ranges: _Ranges) -> None:
+        self._results.setdefault(ranges, {})[frozenset(result.values.items())] = result
+        if len(self._results) > _RANGES_KEPT:
+            del self._results[next(iter(self._results))]
+
+    def answer(self, values: dict[str, float]) -> TrialResult | None:
+        for ranges, results in self._results.items():
+            moved = {name: min(max(values[name], low), high) for name, low, high in ranges}
+            result = results.get(frozenset((values | moved).items()))
             if result is not None:
                 return result
         return None

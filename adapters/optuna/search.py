@@ -20,7 +20,7 @@ from rro_ng.spaces.goals import TradeOff
 
 from .current_space import CurrentSpace
 from .distributions import NamedSpace, allows, draw, external, nearest
-from .history import Branches, TrialHistory, TrialResult
+from .history import Branches, NarrowTrials, TrialHistory, TrialResult
 
 #: After this many proposals in a row that would repeat a trial, the space may hold no other.
 _MOST_PROPOSALS = 30
@@ -62,6 +62,7 @@ class TrialSearch:
         self._objectives = objectives
         self._constraint_names: list[str] = []
         self._branches = Branches()
+        self._narrow_trials = NarrowTrials()
         self._proposals: dict[int, _Suggestion | None] = {}  # for the running trials
         self._running_elsewhere: dict[int, dict[str, float]] = {}
         self._current: tuple[AnyOrder, NamedSpace] | None = None
@@ -147,6 +148,10 @@ class TrialSearch:
         tickets, named = self._current
         if self._is_valid(result, named) and not result.has_failed:
             self._best = self._ranked([number] if self._best is None else [self._best, number])[0]
+            # A repeat is worth running under noise, and the published algorithms expect it.
+            skips_repeats = tickets.optimizer.travels and not tickets.optimizer.noisy
+            if skips_repeats and (ranges := named.other_ranges(distributions)):
+                self._narrow_trials.add(result, ranges)
         ticket = proposal.ticket if proposal is not None and proposal.tickets is tickets else None
         if ticket is not None and tickets.is_out(ticket):
             if not overruled:
@@ -203,6 +208,7 @@ class TrialSearch:
                 self._proposals[number] = proposal
                 return True
         repeated = self._branches.answer(proposal.values)
+        repeated = repeated or self._narrow_trials.answer(proposal.values)
         if repeated is not None:
             tickets = proposal.tickets
             tickets.tell(proposal.ticket, self._loss(repeated), self._constraint_row(repeated))
@@ -212,6 +218,7 @@ class TrialSearch:
     def _start(self) -> tuple[AnyOrder, NamedSpace] | None:
         """A new run of the algorithm, which has been told the valid trials."""
         self._fixed, self._best = self.space.fixed, None
+        self._narrow_trials = NarrowTrials()
         if not self.space.free:
             return None
         named = NamedSpace(self.space.free)

@@ -66,6 +66,15 @@ def test_a_range_can_be_narrowed_again_and_again():
     assert not repeats(study.trials)
 
 
+def test_a_range_that_depends_on_another_parameter_causes_few_repeats():
+    def objective(trial):
+        top = trial.suggest_int("top", 1, 10)
+        return (top - 5) ** 2 + (trial.suggest_int("below", 0, top) - 7) ** 2
+
+    trials = run(new_study(), objective, 30)
+    assert lowest(trials) == 2 and repeats(trials) <= 3  # at top = below = 6
+
+
 def test_trials_within_a_narrowed_range_still_count():
     def whole_numbers(top, step):
         return lambda trial: trial.suggest_int("n", 0, top, step=step)
