@@ -60,7 +60,8 @@ class InitialDesign(RoundBased):
             _guess_scales(context)
         starts = given if len(given) else self._own_start(context)[None]
         far = self._far_points(context, rng, starts[-1])
-        self._tests_start = is_plain and len(given) > 0
+        self._has_given_start = len(given) > 0
+        self._tests_start = is_plain and self._has_given_start
         probes = far[0] + _PROBE_SHARE * (far[2:4] - far[0])
         self._starts = len(starts)
         self._wanted = np.vstack([starts[:-1], far, probes if self._tests_start else probes[:0]])
@@ -82,7 +83,7 @@ class InitialDesign(RoundBased):
         far = slice(self._starts - 1, self._starts - 1 + DESIGN_POINTS)
         context.is_separable = context.dimension == 1 or looks_separable(values[far])
         best = values[: self._starts].argmin()
-        if context.constraints and not self._before_model and len(context.starts):
+        if context.constraints and self._has_given_start:
             start = Sample(points[best].copy(), float(values[best]))
             context.good_start = start if start.value <= HIGHEST_FEASIBLE else None
         if not (self._tests_start and np.isfinite(values[best])):
