@@ -1,7 +1,12 @@
 """Numbers as programs print them, from C, Fortran, Python and R."""
 
+import contextlib
 import math
 import re
+
+import numpy as np
+
+from rro_ng.arrays import Floats
 
 #: One number. `field_value` reads its groups.
 FIELD = re.compile(
@@ -17,37 +22,45 @@ FIELD = re.compile(
 
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _AS_PYTHON = str.maketrans("dDqQ", "eeee")
-#: The sign that opens a field of fixed width, where it touches the decimal number before it.
-_TOUCHING = re.compile(r"(\.\d+(?:[eE][+-]\d+)?)(?=[+-]\d*\.)")
+#: The sign that opens a field of fixed width, where it touches the number before it.
+_TOUCHING = re.compile(r"[+-](?<=\d.)(?=\d*\.\d)")
 _DECIMAL_COMMA_CELL = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 
 
 def read_row(line: str) -> list[float] | None:
-    """The numbers in a row of a table, with NaN for an empty cell, or None for other text.
+    """The numbers in a row of a table, with NaN for an empty cell, or None for other text."""
+    line = line.replace('"', "").strip(" \t|").removesuffix(";").removesuffix(",")
+    plain, separator = _as_python(line.replace("|", " "))
+    try:
+        return [float(cell.strip() or "nan") for cell in plain.split(separator)] or None
+    except ValueError:
+        return read_numbers(line.replace(",", ".") if ";" in line else line)
 
-    The usual forms are tried first, because `float` is many times quicker than a pattern.
-    """
+
+def read_rows(lines: str) -> Floats | None:
+    """Many such rows at once, which is several times quicker, or None if one is unusual."""
+    with contextlib.suppress(ValueError):
+        return np.loadtxt(lines.splitlines(), comments=None, ndmin=2)
+    plain, separator = _as_python(lines.replace('"', ""))
     try:
-        return list(map(float, line.split()))
+        return np.loadtxt(plain.splitlines(), delimiter=separator, comments=None, ndmin=2)
     except ValueError:
-        line = line.replace('"', "").strip(" \t|").removesuffix(";").removesuffix(",")
-    if ";" in line or _has_decimal_commas(line):
-        line = line.replace(",", ".")
-    line = line.replace(";", ",").replace("|", " ")
-    plain = line.translate(_AS_PYTHON)
-    try:
-        if "," in line:
-            return [float(cell.strip() or "nan") for cell in plain.split(",")]
-        return list(map(float, _TOUCHING.sub(r"\1 ", plain).split())) or None
-    except ValueError:
-        return read_numbers(line)
+        return None
+
+
+def _as_python(text: str) -> tuple[str, str | None]:
+    """The text with its numbers as `float` reads them, and their separator, or None for blanks."""
+    if ";" in text or _has_decimal_commas(text):
+        text = text.replace(",", ".").replace(";", ",")
+    text = text.translate(_AS_PYTHON)
+    return (text, ",") if "," in text else (_TOUCHING.sub(r" \g<0>", text), None)
 
 
 def _has_decimal_commas(line: str) -> bool:
     """Whether blanks part the numbers of a row, so that its commas are decimal marks."""
     if "," not in line or "." in line:
         return False
-    cells = line.split()
+    cells = line.partition("\n")[0].split()
     return len(cells) > 1 and all(map(_DECIMAL_COMMA_CELL.fullmatch, cells))
 
 

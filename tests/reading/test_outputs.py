@@ -117,6 +117,18 @@ def test_a_column_by_its_heading_or_number(form):
         assert scan(TABLES[form], column=column).value.tolist() == [1.5, -2.5]
 
 
+@pytest.mark.parametrize(
+    "form", ["{} {:.3E}", "{},{:.3E}", '"{}";"{:.3E}";', "{}\t{:.3E}\t", "{}{:+.3E}", "{} | {:.3E}"]
+)
+@pytest.mark.parametrize("letters", [".E", ".D", ",E"])
+def test_many_rows_at_once_read_as_they_do_one_by_one(form, letters, blocks):
+    mark, exponent = letters if form[2] in " \t" and "|" not in form else (".", letters[1])
+    lines = [form.format(n, n / 4 - 3).replace(".", mark).replace("E", exponent) for n in range(30)]
+    content = "\n".join(["title", *lines[:20], "", *lines[20:], "end", *lines])
+    assert scan(content, column=2).value.tolist() == [n / 4 - 3 for n in range(30)]
+    assert scan(content, column=2, row=13)[:2] == (0, 14) == scan(content, column=-1, row=-18)[:2]
+
+
 def test_an_overflow_or_an_empty_cell_is_nan_and_shifts_nothing():
     np.testing.assert_equal(scan("1 ****** 3\n4 5.0****\n", column=3).value, [3, NAN])
     np.testing.assert_equal(scan("a,b,c\n1,2,\n1,,3\n4,5,n/a", column=3).value, [NAN, 3, NAN])

@@ -53,7 +53,9 @@ class Scanner:
         self._decoder = self._decoder or decoder_for(content)
         text = self._open_line + self._decoder.decode(content, final)
         end = len(text) if final else _last_break(text)
-        block, self._open_line = COLOUR.sub("", text[:end]), text[end:]
+        block, self._open_line = text[:end], text[end:]
+        if "\x1b" in block:
+            block = COLOUR.sub("", block)
         if not block.isascii():
             block = block.translate(PLAIN_LETTERS)
         for reader in dict.fromkeys(self._readers.values()):

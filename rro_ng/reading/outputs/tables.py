@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rro_ng.arrays import Floats
 from rro_ng.errors import InputError
 
 from ..headings import find_columns
-from ..printed_numbers import read_row
+from ..printed_numbers import read_row, read_rows
 from ..table_text import TextLine, cells_in
 from .output import (
     Missing,
@@ -29,8 +30,8 @@ MAX_ROWS = 5_000_000
 
 #: Headings are sought this far above the first row, past rules and a line of units.
 _LINES_ABOVE = 6
-#: Rows are held as lists only until there are this many.
-_ROWS_AT_ONCE = 4096
+#: Several lines that may well be rows of plain numbers, or else any one line.
+_PLAIN_LINES = re.compile(r'(?P<plain>(?:[ \t"]*[-+.]*\d[-+.\deEdD \t,;"]*\n){8,4096})|.*\n?')
 _STARS_OR_EMPTY_CELLS = re.compile(r"[\s*,;|\"]*")
 _RULE = re.compile(r"[-=_+|\s]*")
 _COMMENT_MARK = re.compile(r"^\s*[#%!]+")
@@ -82,117 +83,136 @@ class _PrintedTable:
         self._width = 0
         self._has_labels = False
         self._is_new_page = False
+        self._csv_widths: dict[str, int] | None = None
 
     def read(self, text: str, first_line: int) -> None:
-        rows: list[tuple[int, str, list[float]]] = []
-        for number, line in enumerate(text.split("\n"), first_line):
-            if "\f" in line:
-                self._is_new_page = True
-            cells = self._cells(line)
-            if cells:
-                self._begin(len(cells))
-                rows.append((number, line, cells))
-            elif cells is None and not self.columns:
-                self._above.append(line)
-            elif cells is None and not self._is_page_heading(line):
-                self.has_ended = True
-                break
-            if len(rows) == _ROWS_AT_ONCE:
-                self._add(rows)
-        self._add(rows)
+        for found in _PLAIN_LINES.finditer(text):
+            lines = found[0].removesuffix("\n").split("\n")
+            rows = read_rows(found[0]) if found["plain"] else None
+            if rows is not None:
+                self._add(rows, lines, first_line)
+            for number, line in enumerate(lines if rows is None else (), first_line):
+                self._read_line(line, number)
+                if self.has_ended:
+                    return
+            first_line += len(lines)
 
-    def _cells(self, line: str) -> list[float] | None:
-        """Stars alone are a rule, but within a table of one column a field that has overflowed."""
+    def _read_line(self, line: str, number: int) -> None:
+        if "\f" in line:
+            self._is_new_page = True
         if not _STARS_OR_EMPTY_CELLS.fullmatch(line):
-            cells = read_row(line)
-            is_whole = cells is not None and len(cells) == self._width
-            return cells if is_whole else self._csv_cells(line) or cells
-        if "*" not in line:
-            return []
-        return [np.nan] if self._width == 1 else None
+            cells = self._csv_cells(line) or read_row(line)
+        elif "*" not in line:
+            return
+        else:  # This is a rule, but within a table of one column a field that has overflowed.
+            cells = [np.nan] if self._width == 1 else None
+        if cells:
+            self._add(np.array([cells]), [line], number)
+        elif not self.columns:
+            self._above.append(line)
+            self._csv_widths = None
+        elif not self._is_page_heading(line):
+            self.has_ended = True
 
     def _csv_cells(self, line: str) -> list[float] | None:
         """Under the headings of a CSV file, a cell that is empty or has text is NaN.
 
         A row with text in its first cell, such as a total, ends a table that began without.
         """
-        for separator in ";,":
-            headings, texts = (_split(each, separator) for each in (self._above[-1], line))
-            if headings[-1:] == texts[-1:] == [""]:  # Each line ends with the separator.
-                del headings[-1], texts[-1]
-            if not 1 < len(headings) == len(texts) or any(map(read_row, headings)):
+        if self._csv_widths is None:
+            self._csv_widths = _csv_widths(self._above[-1])
+        for separator, width in self._csv_widths.items():
+            texts = _split(line, separator)
+            if len(texts) < width or any(texts[width:]):
                 continue
-            numbers = [read_row(text.replace(",", ".")) or [] for text in texts]
+            numbers = [_cell_number(text) for text in texts[:width]]
             if not self.columns:
-                self._has_labels = not numbers[0]
-            if any(numbers) and (numbers[0] or self._has_labels):
-                return [each[0] if len(each) == 1 else np.nan for each in numbers]
+                self._has_labels = numbers[0] is None
+            if set(numbers) != {None} and (numbers[0] is not None or self._has_labels):
+                return [np.nan if number is None else number for number in numbers]
         return None
-
-    def _begin(self, width: int) -> None:
-        self._is_new_page = False
-        if not self.columns:
-            self._width = width
-            self.columns = {each.name: _Column(each, self._above, width) for each in self._outputs}
 
     def _is_page_heading(self, line: str) -> bool:
         if not self._is_new_page:
             return False
         return bool(_RULE.fullmatch(line)) or line.split() in map(str.split, self._above)
 
-    def _add(self, rows: list[tuple[int, str, list[float]]]) -> None:
-        if rows:
-            for column in self.columns.values():
-                column.add(rows)
-        rows.clear()
+    def _add(self, rows: Floats, lines: list[str], first_line: int) -> None:
+        self._is_new_page = False
+        if not self.columns:
+            self._width = width = rows.shape[1]
+            self.columns = {each.name: _Column(each, self._above, width) for each in self._outputs}
+        for column in self.columns.values():
+            column.add(rows, lines, first_line)
 
 
 class _Column:
     """What one output keeps of a table: all of a column, or only the rows that it may need."""
 
     def __init__(self, output: Output, above: Sequence[str], width: int) -> None:
-        self._row = output.row
-        self._count = 0
-        self._series = array.array("d")
-        self._first = (0, "")
-        self._kept: collections.deque[tuple[int, str, list[float]]] = collections.deque(
-            maxlen=-output.row if output.row and output.row < 0 else 1
-        )
+        self._row = output.row or 0
         self._width = width
+        self._count = 0
+        self._first = (0, "")
+        self._series = array.array("d")
+        self._kept: collections.deque[tuple[Floats, int, str]] = collections.deque(
+            maxlen=max(1, -self._row)
+        )
         self._fault = ""
         try:
             self._index = _index_of(output.column, above, width)
         except (Missing, InputError) as error:
             self._fault = str(error)
 
-    def add(self, rows: list[tuple[int, str, list[float]]]) -> None:
+    def add(self, rows: Floats, lines: list[str], first_line: int) -> None:
+        """Take `(n, w)` rows from consecutive lines."""
         if not self._count:
-            self._first = rows[0][:2]
+            self._first = first_line, lines[0]
         before, self._count = self._count, self._count + len(rows)
-        if self._row is not None:
-            self._kept.extend(rows if self._row < 0 else rows[: max(0, self._row - before)])
+        if self._row:
+            places = range(len(rows))
+            wanted = (
+                places[self._row :] if self._row < 0 else places[: max(0, self._row - before)][-1:]
+            )
+            self._kept.extend((rows[n], first_line + n, lines[n]) for n in wanted)
         elif self._count > MAX_ROWS:
             self._fault = f"a series may have {MAX_ROWS:,} rows at most"
-        elif not self._fault:
-            self._series.extend(self._values(rows))
+        elif self._fits(rows[0], first_line):
+            self._series.frombytes(rows[:, self._index].tobytes())
 
     def reading(self) -> Reading:
-        if self._row is not None and abs(self._row) > self._count:
+        if abs(self._row) > self._count:
             self._fault = self._fault or f"it has only {self._count} row(s)"
-        values = [] if self._fault or self._row is None else self._values([self._kept[0]])
+        elif self._row and self._fits(*self._kept[0][:2]):
+            cells, number, line = self._kept[0]
+            return Reading(float(cells[self._index]), number, line)
         if self._fault:
             raise Missing(f"in the table from line {self._first[0]}, {self._fault}")
-        if self._row is None:
-            return Reading(np.array(self._series), *self._first)
-        return Reading(values[0], *self._kept[0][:2])
+        return Reading(np.array(self._series), *self._first)
 
-    def _values(self, rows: list[tuple[int, str, list[float]]]) -> list[float]:
+    def _fits(self, cells: Floats, number: int) -> bool:
         """A row of another width would shift the columns, or is torn."""
-        for number, _, cells in rows:
-            if len(cells) != self._width:
-                self._fault = f"line {number} has {len(cells)} number(s), not {self._width}"
-                return []
-        return [cells[self._index] for _, _, cells in rows]
+        if len(cells) != self._width and not self._fault:
+            self._fault = f"line {number} has {len(cells)} number(s), not {self._width}"
+        return not self._fault
+
+
+def _csv_widths(line: str) -> dict[str, int]:
+    """For each separator with which this line is a CSV file's headings, their count."""
+    splits = {each: _split(line.rstrip().removesuffix(each), each) for each in ";,"}
+    return {
+        each: len(cells)
+        for each, cells in splits.items()
+        if cells and not any(map(read_row, cells))
+    }
+
+
+def _cell_number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        numbers = read_row(text.replace(",", ".")) if re.match(r"[-+.\d*]", text) else None
+    return numbers[0] if numbers and len(numbers) == 1 else None
 
 
 def _index_of(column: int | str | None, above: Sequence[str], width: int) -> int:
