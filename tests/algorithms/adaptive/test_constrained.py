@@ -8,6 +8,8 @@ from scipy import optimize
 from rro_ng.algorithms.adaptive.solvers.sqp.probes import derivatives
 from rro_ng.models.quadratic_program import QuadraticProgram
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 CUBE = [(-5, 5)] * 4
 WEIGHTS = np.array([1.0, 2, 2, 4])  # of length 5
 

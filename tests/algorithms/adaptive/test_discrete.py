@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from drives import in_any_order, in_batches
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 BOUNDS = [(-20, 20)] * 4 + [(-5, 5)] * 2
 WHOLE = [True] * 4 + [False] * 2
 BEST = np.array([7, -3, 12, 0, 1.3, -0.7])

@@ -7,6 +7,8 @@ from helpers import bowl
 
 import rro_ng
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 CUBE = [(-5, 5)] * 4
 
 

@@ -8,6 +8,8 @@ from scipy import stats
 
 import rro_ng
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 TURN = stats.special_ortho_group.rvs(6, random_state=1) * np.geomspace(1, 30, 6)
 PLACE = np.array([1.3, -2.1, 3.2, 0.7, -0.4, 4.4])
 

@@ -8,6 +8,8 @@ from scipy import optimize, stats
 
 import rro_ng
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 SEEDS = range(3)
 
 

@@ -12,6 +12,8 @@ from rro_ng.algorithms.adaptive.portfolios import PORTFOLIOS
 from rro_ng.algorithms.adaptive.portfolios.table import FOLLOW_UP, Portfolio, Row, always
 from rro_ng.algorithms.adaptive.solvers.base import BaseSolver
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 
 class Toy(BaseSolver):
     """Asks for one random point at a time, until it has had its `life`."""
@@ -49,7 +51,7 @@ def run(monkeypatch):
 
     def run(rows, evaluations, best="", budget=None, **portfolio):
         monkeypatch.setitem(PORTFOLIOS, "plain", Portfolio(rows, **portfolio))
-        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget, model_flights=False)
+        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget)
         optimizer.inject([0.5], [1.0])
         values = {best: 0.0}
         return owners(optimizer, lambda name, x: values.pop(name, 2 + x[0]), evaluations)

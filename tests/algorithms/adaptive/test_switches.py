@@ -8,6 +8,8 @@ import rro_ng
 from rro_ng.algorithms.adaptive.parameters import AdaptiveParameters
 from rro_ng.functions import formulas
 
+pytestmark = pytest.mark.usefixtures("no_model_first")
+
 TURN = stats.special_ortho_group.rvs(5, random_state=0)
 PLACE = np.array([1.3, -2.1, 3.2, 0.7, -0.4])
 

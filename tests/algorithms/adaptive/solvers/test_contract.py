@@ -31,13 +31,19 @@ PROBLEMS = {
     "fit": (lambda: {"goal": SumOfSquares(3)}, residuals),
     "front": (lambda: {"goal": TradeOff(2)}, lambda x: [*bowl(x), *bowl(-x)]),
 }
-ROWS = [(name, row.name) for name, portfolio in PORTFOLIOS.items() for row in portfolio.rows]
+#: A solver that several tables for one kind of problem share is tested once.
+_STARTS = {
+    (name.partition(",")[0], row.start): (name, row.name)
+    for name, portfolio in reversed(PORTFOLIOS.items())
+    for row in portfolio.rows
+}
+ROWS = sorted(_STARTS.values())
 WORKERS = 3
 
 
 def start(portfolio, name):
     """A solver, and its context with a dozen earlier results."""
-    settings, fun = PROBLEMS[portfolio]
+    settings, fun = PROBLEMS[portfolio.partition(",")[0]]
     optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, x0=[3, 2, -4], **settings())
     context, rng = optimizer.context, np.random.default_rng(1)
     points = context.snap(rng.uniform(0.1, 0.5, (12, 3)))
@@ -82,7 +88,9 @@ def drive(portfolio, name, *, lost=0.0, failed=0.0, checkpoints=False, evaluatio
 
 def test_every_portfolio_has_a_problem_that_chooses_it():
     for name in PORTFOLIOS:
-        optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, **PROBLEMS[name][0]())
+        kind, _, for_few = name.partition(",")
+        budget = 30 if for_few else 3000
+        optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, budget, **PROBLEMS[kind][0]())
         assert optimizer._scheduler._portfolio == name
 
 

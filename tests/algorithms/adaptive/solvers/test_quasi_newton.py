@@ -53,7 +53,7 @@ def test_the_limited_model_is_scipys_two_loop_recursion():
 
 def test_central_differences_correct_the_curvature_along_each_probe():
     curvature = DenseCurvature(np.eye(4))
-    stencil = stencil_for(curvature, np.zeros(4), 0.0, cube(4), length=0.01, is_central=True)
+    stencil = stencil_for(curvature, np.zeros(4), 0.0, cube(4), 0.01, True, shortest=np.zeros(4))
     points, tags = stencil.plan(RNG, room=1)
     stencil.take(tags, points, points @ SLOPES + np.einsum("ij,ij->i", points @ HESSIAN, points))
     curvature.correct(*stencil.second_differences(unit=1.0))
