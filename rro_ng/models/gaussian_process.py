@@ -18,7 +18,7 @@ from rro_ng.arrays import Floats
 from rro_ng.state import Stateful
 
 #: With more variables than this, the metric is diagonal: one length scale for each variable.
-MOST_ROTATED_VARIABLES = 12
+MOST_ROTATED_VARIABLES = 40
 #: The prior's mean and deviation for the logarithm of the points' spread, in length scales.
 SPREAD_PRIOR = (-0.5, 1.0)
 #: The prior's deviation for the logarithm of a variable's length scale, about the mean of all.
@@ -160,17 +160,6 @@ class GaussianProcess:
         gradient = (pulls + trends) @ self._nodes - pulls.sum() * node
         mean = self._level + self._unit * float(across[0] @ self._weights)
         return mean, self._unit * (self.metric @ gradient)
-
-    def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """The `(D,)` gradient and the `(D, D)` Hessian of the mean at a point."""
-        node = (point - self._centre) @ self.metric
-        offsets = node - self._nodes
-        distances = np.sqrt(5 * _squares(offsets))
-        decays = self._weights * np.exp(-distances)
-        slopes = -5 / 3 * (1 + distances) * decays
-        hessian = slopes.sum() * np.eye(len(node)) + 25 / 3 * (offsets.T * decays) @ offsets
-        hessian += self._trend * (self._nodes.T * self._weights) @ self._nodes
-        return self.slope(point)[1], self._unit * self.metric @ hessian @ self.metric.T
 
     def expect(self, points: Floats) -> None:
         """Take `(m, D)` points as evaluated, with the values that the model expects there.

@@ -46,23 +46,21 @@ def test_the_gradient_of_the_loss_matches_differences(origin):
     assert loss(guess)[1] == pytest.approx(expected, abs=1e-4)
 
 
-def test_derivatives_of_a_rotated_quadratic_are_its_own():
+def test_the_gradient_of_a_rotated_quadratic_is_its_own():
     root = np.array([[30.0, 20, 10], [1, -2, 1], [0.3, 0.1, -0.5]])
     points = sample(30, 3)
     model = GaussianProcess(points, ((points @ root.T) ** 2).sum(axis=1))
-    gradient, hessian = model.derivatives(np.full(3, 0.5))
-    assert hessian == pytest.approx(2 * root.T @ root, rel=1e-3)
+    _, gradient = model.slope(np.full(3, 0.5))
     assert gradient == pytest.approx(root.T @ root @ np.ones(3), rel=1e-3)
 
 
-def test_derivatives_match_differences_of_the_mean():
+def test_the_gradient_matches_differences_of_the_mean():
     points = sample(25, 3)
     model, point = GaussianProcess(points, waves(points), Kernel(3)), np.array([0.3, 0.6, 0.5])
-    gradient, hessian = model.derivatives(point)
+    mean, gradient = model.slope(point)
+    assert mean == pytest.approx(model.mean(point[None])[0])
     slopes = approx_fprime(point, lambda x: model.mean(x[None])[0], 1e-6)
     assert gradient == pytest.approx(slopes, abs=1e-3)
-    bends = approx_fprime(point, lambda x: model.derivatives(x)[0], 1e-6)
-    assert hessian == pytest.approx(bends, abs=1e-3)
 
 
 def test_the_metric_finds_the_one_direction_that_matters():

@@ -80,3 +80,61 @@ def test_one_working_design_among_failures_is_improved(elsewhere):
     known = np.array([[0.305, 0.296]])
     result = solve(needle, [(-1, 1)] * 2, 45, warm_start=(known, [needle(known[0])]))
     assert result.fun < 1e-3 * needle(known[0])
+
+
+def test_the_best_stock_sizes_under_a_limit_are_found():
+    """A beam's section from two catalogues. The answer comes from trying every pair."""
+    widths, heights = np.arange(10, 42, 2), np.arange(20, 160, 5)
+
+    def beam(x):
+        width, height = widths[int(x[0])], heights[int(x[1])]
+        return width * height, 3e7 / (width * height**2) - 250, height - 6 * width
+
+    every = [beam(x) for x in np.ndindex(len(widths), len(heights))]
+    lightest = min(area for area, *limits in every if max(limits) <= 0)
+    result = solve(beam, [(0, 15), (0, 27)], 30, integrality=True, constraints=2)
+    assert result.fun == lightest
+
+
+def test_rounded_values_and_a_band_of_failures_do_not_stall_it():
+    def simulate(x):
+        return np.nan if 0.3 < x.sum() < 0.7 else round(5 + ((x - [0.8, 0.6]) ** 2).sum(), 3)
+
+    assert solve(simulate, [(0, 1)] * 2, 30, x0=[0.1, 0.1]).fun == 5
+
+
+def test_a_search_that_is_built_anew_for_each_point_learns_from_earlier_results():
+    points = list(np.random.default_rng(0).uniform(-5, 5, (20, 3)))
+    first_best = min(map(valley, points))
+    for seed in range(8):
+        optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, seed)
+        optimizer.inject(points, list(map(valley, points)))
+        points.append(optimizer.ask()[0])
+    assert min(map(valley, points)) < 1e-3 * first_best
+
+
+def test_under_noise_the_answer_is_well_within_the_noise():
+    rng = np.random.default_rng(0)
+
+    def measure(x):
+        return ((x - [1, -2]) ** 2).sum() + rng.standard_normal()
+
+    result = solve(measure, [(-5, 5)] * 2, 40, noisy=True)
+    assert ((result.x - [1, -2]) ** 2).sum() < 0.3
+
+
+@pytest.mark.slow
+def test_with_no_budget_the_model_goes_first_and_then_hands_over():
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)], 0)
+    while optimizer.evaluations < 130:
+        optimizer.tell(np.abs(optimizer.ask()[:, 0] - 1))
+        assert optimizer.evaluations > 100 or not optimizer.context.is_model_done
+    assert optimizer.context.is_model_done
+    assert "Bayesian optimisation" not in optimizer._scheduler.running
+
+
+def test_an_ample_budget_spends_no_time_on_the_model():
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, 6000)
+    for _ in range(10):
+        optimizer.tell([valley(x) for x in optimizer.ask()])
+    assert "Bayesian optimisation" not in optimizer.context.runs

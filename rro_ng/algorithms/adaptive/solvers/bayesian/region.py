@@ -146,6 +146,16 @@ class Region:
             steps += jumps * rng.choice([-1, 1], shape) * self._spacing
         return self.points(self.coordinates(around + steps))
 
+    def poll(self, rng: np.random.Generator, count: int) -> Floats:
+        """Points that differ from the centre in a coordinate or two, as in a pattern search."""
+        n = len(self.centre)
+        moves = np.zeros((count, n), dtype=bool)
+        moves[np.arange(count), rng.integers(n, size=count)] = True
+        moves |= rng.random((count, n)) < 0.5 / n
+        sizes = np.linalg.norm(self.axes, axis=0)
+        points = self.centre + moves * sizes * rng.uniform(-1, 1, (count, n))
+        return self._context.snap(self.limits.clip(points))
+
     def _reach(self, distances: Floats) -> float:
         """Misses crowd the centre and so shrink the region. A long step that gains widens it."""
         context = self._context

@@ -15,6 +15,7 @@ from ...archive import keys_of
 from ...context import SearchContext
 from ..base import BaseSolver, Plan
 from .acquisition import Acquisition
+from .optimum import optimum
 from .region import Region, best_neighbourhood, open_minimum, usable
 from .surrogates import Surrogates
 
@@ -38,6 +39,8 @@ _REFINEMENTS = (0.4, 0.15)
 _GREEDY_DOUBT = 0.1
 #: A greedy step teaches little, and is left out, if it is shorter than this share of the region.
 _SHORTEST_GREEDY_STEP = 0.1
+_AGAIN = False
+_POLL = 20
 #: Once the best minimum is finished, this share of the steps take a wider look around it.
 _WIDE_SHARE = 0.5
 #: The radii of those looks, as powers of ten.
@@ -73,9 +76,14 @@ class BayesianTrustRegion(BaseSolver):
             acquisition.expect(pending[np.argsort(distances)[:_MOST_PENDING]])
 
         optima = _optima(context, region, acquisition)
-        is_greedy = surrogates.uses % 2 and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
+        is_due = surrogates.uses % 2 or (_AGAIN and region.row == len(context.archive) - 1)
+        is_greedy = is_due and not context.noisy and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
         doubt = _GREEDY_DOUBT if is_greedy else 1.0
-        candidates, scores = _candidates(rng, region, partial(acquisition, doubt=doubt), optima)
+        if _POLL and surrogates is self._wide and not is_greedy:
+            candidates = region.poll(rng, _POLL)
+            scores = acquisition(candidates)
+        else:
+            candidates, scores = _candidates(rng, region, partial(acquisition, doubt=doubt), optima)
         chosen: list[Floats] = []
         while len(candidates) and len(chosen) < max(1, _WORKERS_SHARE * context.workers):
             if chosen:
@@ -98,7 +106,7 @@ class BayesianTrustRegion(BaseSolver):
         if context.noisy:
             return Region(context, best_neighbourhood(context), self._close.shape), self._close
         row, best = open_minimum(context), int(context.archive.values.argmin())
-        if row != best and rng.random() < _WIDE_SHARE:
+        if (row != best or self._close.is_lost) and rng.random() < _WIDE_SHARE:
             radius = 10 ** rng.uniform(*_WIDE_RADII)
             return Region(context, best, self._wide.shape, radius), self._wide
         return None if row is None else Region(context, row, self._close.shape), self._close
@@ -113,9 +121,9 @@ def _optima(context: SearchContext, region: Region, acquisition: Acquisition) ->
     optima, is_real = [region.centre], ~context.discrete
     is_sloped = is_real if context.lattice is None else is_real | context.lattice.ordered
     if is_sloped.any():
-        optima.append(acquisition.optimum(region.centre, is_sloped))
+        optima.append(optimum(region, acquisition.models, region.centre, is_sloped))
     if is_real.any() and (context.constraints or not is_real.all()):
-        optima.append(acquisition.optimum(optima[-1], is_real, _MARGIN))
+        optima.append(optimum(region, acquisition.models, optima[-1], is_real, _MARGIN))
     return np.array(optima)
 
 

@@ -17,6 +17,8 @@ _MORE_NEIGHBOURS = 10
 _MOST_NEIGHBOURS = 150
 #: At most this many constraints have a model each. The others share one.
 _MOST_CONSTRAINTS = 8
+#: A model is lost if its points lie this many length scales from their centre.
+_LOST_SPREAD = 6.0
 #: The steps of a kernel's first fit.
 _FIRST_STEPS = 25
 #: The steps of each later fit.
@@ -42,6 +44,11 @@ class Surrogates(Stateful):
         """The shape of the value's metric."""
         return self._kernels["value"].shape
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the value's length scales are so short that its model sees little but noise."""
+        return self._kernels["value"].spread > _LOST_SPREAD
+
     def acquisition(self, context: SearchContext, region: Region) -> Acquisition:
         """What models of the results nearest to the region's centre expect."""
         archive = context.archive
@@ -56,7 +63,7 @@ class Surrogates(Stateful):
             region,
             models[0],
             models[1:],
-            best=float(models[0].mean(points).min()) if context.noisy else 0.0,
+            is_noisy=context.noisy,
             is_feasible=bool((archive.constraints[region.row] <= 0).all()),
             succeeded=points,
             failed=archive.points[failed],
