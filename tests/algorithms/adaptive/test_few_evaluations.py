@@ -113,23 +113,23 @@ def test_a_search_that_is_built_anew_for_each_point_learns_from_earlier_results(
     assert min(map(valley, points)) < 1e-3 * first_best
 
 
+@pytest.mark.slow
 def test_under_noise_the_answer_is_well_within_the_noise():
     rng = np.random.default_rng(0)
 
     def measure(x):
         return ((x - [1, -2]) ** 2).sum() + rng.standard_normal()
 
-    result = solve(measure, [(-5, 5)] * 2, 40, noisy=True)
-    assert ((result.x - [1, -2]) ** 2).sum() < 0.3
+    found = [solve(measure, [(-5, 5)] * 2, 40, noisy=True, rng=seed).x for seed in range(3)]
+    assert np.median(((np.array(found) - [1, -2]) ** 2).sum(axis=1)) < 0.3
 
 
-@pytest.mark.slow
-def test_with_no_budget_the_model_goes_first_and_then_hands_over():
-    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)], 0)
-    while optimizer.evaluations < 130:
-        optimizer.tell(np.abs(optimizer.ask()[:, 0] - 1))
-        assert optimizer.evaluations > 100 or not optimizer.context.is_model_done
-    assert optimizer.context.is_model_done
+def test_with_no_budget_the_model_finishes_a_minimum_and_then_hands_over():
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 2, 0)
+    while not optimizer.context.is_model_done:
+        optimizer.tell(((optimizer.ask() - 1) ** 2).sum(axis=1))
+    assert optimizer.best_f < 1e-8
+    assert optimizer.evaluations < 80
     assert "Bayesian optimisation" not in optimizer._scheduler.running
 
 

@@ -36,6 +36,8 @@ _MOST_NOISY_ROWS = 20
 _NOISY_SHARE = 0.5
 #: This share of the samples leave about half of their coordinates as they are, as in DYCORS.
 _SPARSE_SHARE = 0.3
+#: A poll moves one axis, and on average this many more.
+_MORE_AXES = 0.5
 #: A sample moves this many integers or choices on average, however short its step.
 _DISCRETE_MOVES = 0.5
 
@@ -151,7 +153,7 @@ class Region:
         n = len(self.centre)
         moves = np.zeros((count, n), dtype=bool)
         moves[np.arange(count), rng.integers(n, size=count)] = True
-        moves |= rng.random((count, n)) < 0.5 / n
+        moves |= rng.random((count, n)) < _MORE_AXES / n
         sizes = np.linalg.norm(self.axes, axis=0)
         points = self.centre + moves * sizes * rng.uniform(-1, 1, (count, n))
         return self._context.snap(self.limits.clip(points))

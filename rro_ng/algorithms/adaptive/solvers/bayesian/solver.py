@@ -40,30 +40,40 @@ _GREEDY_DOUBT = 0.1
 #: A greedy step teaches little, and is left out, if it is shorter than this share of the region.
 _SHORTEST_GREEDY_STEP = 0.1
 _AGAIN = False
-_POLL = 20
-#: Once the best minimum is finished, this share of the steps take a wider look around it.
+#: Once the best minimum is finished or its model is lost, this share of the steps look wider.
 _WIDE_SHARE = 0.5
 #: The radii of those looks, as powers of ten.
 _WIDE_RADII = (-1.3, -0.3)
+#: A wider look that is not greedy picks one of this many moves along the axes.
+_POLL_CANDIDATES = 20
 #: The models allow for at most this many pending points, which are the nearest.
 _MOST_PENDING = 100
 #: While nearly all points fail, each failure shrinks the design toward the best by this factor.
 _DESIGN_SHRINKING = 0.7
 #: One fit serves this share of the workers, so that none of them waits long for a point.
 _WORKERS_SHARE = 1 / 8
+#: It ends early after this many steps a variable that have not bettered a finished minimum.
+_PATIENCE_PER_VARIABLE = 8
+#: It does so only if this many evaluations a variable are left, as other solvers need them.
+_HANDOVER_PER_VARIABLE = 50
 
 
 class BayesianTrustRegion(BaseSolver):
-    """It learns from the whole archive, and ends after `life` evaluations of its own."""
+    """It learns from the whole archive, and ends after at most `life` evaluations of its own."""
 
     def __init__(self, context: SearchContext, life: int) -> None:
         super().__init__(context.limits, context.archive.best_point, context.archive.best_value)
         self._life = life
+        self._idle_steps = 0
         self._close = Surrogates(context.dimension, is_rough=context.noisy)
         self._wide = Surrogates(context.dimension, is_rough=True)
 
     def advance(self, context: SearchContext) -> None:
-        if self.evaluations >= self._life:
+        n = context.dimension
+        is_idle = self._idle_steps >= _PATIENCE_PER_VARIABLE * n
+        if self.evaluations >= self._life or (
+            is_idle and context.left >= _HANDOVER_PER_VARIABLE * n
+        ):
             self.done = context.is_model_done = True
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
@@ -77,10 +87,12 @@ class BayesianTrustRegion(BaseSolver):
 
         optima = _optima(context, region, acquisition)
         is_due = surrogates.uses % 2 or (_AGAIN and region.row == len(context.archive) - 1)
-        is_greedy = is_due and not context.noisy and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
+        is_greedy = (
+            is_due and not context.noisy and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
+        )
         doubt = _GREEDY_DOUBT if is_greedy else 1.0
-        if _POLL and surrogates is self._wide and not is_greedy:
-            candidates = region.poll(rng, _POLL)
+        if surrogates is self._wide and not is_greedy:
+            candidates = region.poll(rng, _POLL_CANDIDATES)
             scores = acquisition(candidates)
         else:
             candidates, scores = _candidates(rng, region, partial(acquisition, doubt=doubt), optima)
@@ -106,6 +118,7 @@ class BayesianTrustRegion(BaseSolver):
         if context.noisy:
             return Region(context, best_neighbourhood(context), self._close.shape), self._close
         row, best = open_minimum(context), int(context.archive.values.argmin())
+        self._idle_steps = 0 if row == best else self._idle_steps + 1
         if (row != best or self._close.is_lost) and rng.random() < _WIDE_SHARE:
             radius = 10 ** rng.uniform(*_WIDE_RADII)
             return Region(context, best, self._wide.shape, radius), self._wide
