@@ -117,7 +117,10 @@ class AllowedRegion:
         return inside.copy()
 
     def _search_from(self, start: Floats) -> Floats:
-        """Minimise the largest constraint value until it is well below 0."""
+        """Minimise the largest constraint value until it is well below 0.
+
+        The search is not told of integers, since it would spend its time on avoiding repeats.
+        """
         entry, translator = lookup("AdaptiveRRO"), self._translator
         optimizer = entry.algorithm(
             translator.box,
@@ -126,15 +129,14 @@ class AllowedRegion:
             budget=_PLANNED_TRIES,
             x0=start,
             constraints=len(self._free.columns),
-            space=translator.space,
         )
         last = _MOST_TRIES
         while optimizer.evaluations < last:
-            values = self._values(optimizer.ask())
+            values = self._values(self._snap(optimizer.ask()))
             optimizer.tell(values.max(axis=1), values)
             if optimizer.best_violation <= 0:
                 last = min(last, optimizer.evaluations + _DEEPENING_TRIES)
-        best = optimizer.best_x
+        best = None if optimizer.best_x is None else self._snap(optimizer.best_x[None])[0]
         if best is not None and optimizer.best_violation <= 0:
             return best
         nearest = ""

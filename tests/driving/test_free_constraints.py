@@ -61,6 +61,14 @@ def test_constraints_that_cannot_hold_are_refused_before_anything_is_run(tmp_pat
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
+def test_rare_allowed_points_are_found_among_integers():
+    falling = LinearConstraint(np.eye(7, 8) - np.eye(7, 8, k=1), lb=1, keep_feasible=True)
+    points = []  # 495 of 12^8 are allowed, about one in a million
+    minimize(watched(points), [(0, 11)] * 8, budget=3, constraints=falling, integrality=True)
+    assert len(points) == 3 and np.diff(points).max() <= -1
+
+
 def test_a_start_that_is_not_allowed_is_passed_over_with_a_warning():
     points = []
     with pytest.warns(UserWarning, match="starting point breaks"):
