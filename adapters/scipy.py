@@ -17,7 +17,7 @@ from rro_ng.asynchronous import AsynchronousOptimizer
 from rro_ng.driving.formulation import Translator
 from rro_ng.driving.free_constraints import AllowedRegion, FreeConstraints
 from rro_ng.driving.unbounded import UnboundedSearch
-from rro_ng.driving.windows import HALF_WIDTH, Territory
+from rro_ng.driving.windows import HALF_WIDTH, Domain
 from rro_ng.errors import InputError, unknown
 from rro_ng.parameters import Parameters
 from rro_ng.registry import lookup
@@ -96,18 +96,18 @@ def ravens(
             warnings.warn(f"ravens uses no derivatives, so {name} is not used", stacklevel=3)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, got {reprlib.repr(callback)}")
-    territory, steps = _read_territory(x0, bounds, step)
-    dimension = len(territory.start)
+    domain, steps = _read_domain(x0, bounds, step)
+    dimension = len(domain.start)
     default = _EVALUATIONS_PER_VARIABLE * dimension
     budget = default if maxfev is None else checks.whole("maxfev", maxfev)
     most_iterations = math.inf if maxiter is None else checks.whole("maxiter", maxiter)
     stall = _Stall(tol, patience=_GRADIENTS_OF_PATIENCE * (dimension + 1))
-    window, start = territory.window(territory.start), territory.start[None]
+    window, start = domain.window(domain.start), domain.start[None]
     limits = ScipyConstraints(() if constraints is None else constraints, window, start=start)
     search = UnboundedSearch(
         algorithm,
         _parameters(algorithm, params),
-        territory,
+        domain,
         rng=checks.generator(rng),
         budget=budget,
         step=steps,
@@ -127,7 +127,7 @@ def ravens(
 
     begins_at_start = search.optimizer.travels or steps is not None
     if not begins_at_start and (region is None or not region.rejections(start)):
-        search.inject(territory.start, *evaluate(territory.start))
+        search.inject(domain.start, *evaluate(domain.start))
     ending, reported = "", 0
     while not ending:
         if search.spent < budget:
@@ -142,10 +142,10 @@ def ravens(
             ending = "tol"
         if callback is not None and (ending or _iterations(search) > reported):
             reported = _iterations(search)
-            if _asks_to_stop(callback, _so_far(search, territory)):
+            if _asks_to_stop(callback, _so_far(search, domain)):
                 ending = "callback"
 
-    result = _concluded(_so_far(search, territory), ending)
+    result = _concluded(_so_far(search, domain), ending)
     if disp:
         print(f"{result.message}\nValue {result.fun:.6g} after {result.nfev} evaluations.")
     return result
@@ -183,9 +183,9 @@ def _parameters(algorithm: str, changes: dict[str, Any]) -> Parameters:
     return entry.parameters(changes)
 
 
-def _read_territory(
+def _read_domain(
     x0: ArrayLike, bounds: Any, step: ArrayLike | None
-) -> tuple[Territory, Floats | None]:
+) -> tuple[Domain, Floats | None]:
     """Where to search, and the steps. An unbounded variable's scale is its step or its start."""
     given = np.atleast_1d(checks.real_array("x0", x0))
     if given.ndim != 1 or not given.size or not np.isfinite(given).all():
@@ -198,7 +198,7 @@ def _read_territory(
     if step is not None:
         steps = read_step(step, Box(low, high))
         sigma = np.where(steps < np.inf, steps / HALF_WIDTH, sigma)
-    return Territory.of(low, high, start=start, sigma=sigma), steps
+    return Domain.of(low, high, start=start, sigma=sigma), steps
 
 
 def _read_bounds(bounds: Any, dimension: int) -> tuple[Floats, Floats]:
@@ -236,10 +236,10 @@ def _iterations(search: UnboundedSearch) -> int:
     return search.iterations
 
 
-def _so_far(search: UnboundedSearch, territory: Territory) -> OptimizeResult:
+def _so_far(search: UnboundedSearch, domain: Domain) -> OptimizeResult:
     best = search.recommend()
     return OptimizeResult(
-        x=(territory.start if best.x is None else best.x).copy(),
+        x=(domain.start if best.x is None else best.x).copy(),
         fun=float(best.fun),
         nfev=search.spent,
         nit=_iterations(search),

@@ -9,7 +9,7 @@ from nevergrad.parametrization import parameter as p
 from nevergrad.parametrization.container import Container
 
 from rro_ng.arrays import Floats
-from rro_ng.driving.windows import Territory
+from rro_ng.driving.windows import Domain
 from rro_ng.errors import InputError
 from rro_ng.spaces import Space
 from rro_ng.spaces.box import Box
@@ -43,14 +43,14 @@ class LeafLayout:
             size += leaf.size
 
         leaves = [leaf for _, _, leaf in self._leaves]
-        parts = [leaf.territory for leaf in leaves]
+        parts = [leaf.domain for leaf in leaves]
         low, high = np.vstack([part.limits.pairs for part in parts]).T.copy()
-        self.territory = Territory(
+        self.domain = Domain(
             limits=Box(low, high),
             start=np.concatenate([part.start for part in parts]),
             sigma=np.concatenate([part.sigma for part in parts]),
         )
-        self.space = Space([leaf.axis for leaf in leaves], box=self.territory.limits)
+        self.space = Space([leaf.axis for leaf in leaves], box=self.domain.limits)
         self._is_discrete = bool(self.space.discrete.any())
         self.step = np.concatenate([leaf.step for leaf in leaves])
         self.has_start = any(leaf.has_start for leaf in leaves)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rro_ng.arrays import Floats
-from rro_ng.driving.windows import Territory
+from rro_ng.driving.windows import Domain
 from rro_ng.spaces import Choice, Integer, Real, Scale, Space
 from rro_ng.spaces.axes import LARGEST_INTEGER
 from rro_ng.spaces.box import Box
@@ -39,7 +39,7 @@ class NumberLeaf:
     adds no bias.
 
     Attributes:
-        territory: The limits of the search, always finite, with the init and the sigma.
+        domain: The limits of the search, always finite, with the init and the sigma.
         step: The sigma where the user set one on a bounded coordinate, and `inf` elsewhere.
         has_start: Whether the init tells where to search: the user set it, or there is no bound.
     """
@@ -70,7 +70,7 @@ class NumberLeaf:
         self.has_start = bool(np.isfinite(self.step).any()) or not _is_default(
             leaf, start, low, high
         )
-        whole = Territory.of(low, high, start, sigma)
+        whole = Domain.of(low, high, start, sigma)
         low, high = whole.limits.low, whole.limits.high
         for limits in guards:
             low, high = _narrowed(low, high, limits)
@@ -81,7 +81,7 @@ class NumberLeaf:
         self.axis: Real | Integer = Real(low, high)
         if "integer" in kinds:
             low, high = self._take_integers(low, high, exponents=kinds.count("exponent"))
-        self.territory = Territory(Box(low, high), start.clip(low, high), whole.sigma)
+        self.domain = Domain(Box(low, high), start.clip(low, high), whole.sigma)
 
     def write(self, leaf: Any, snapped: Floats) -> None:
         is_direct = not self._depth and not self._maps
@@ -195,7 +195,7 @@ class ChoiceLeaf:
         self.has_start = bool(logits.any())
         keys = Box(np.zeros(self.size), np.ones(self.size))
         start = keys.clip(0.5 + logits.ravel() / _SIGMAS_IN_RANGE)
-        self.territory = Territory(limits=keys, start=start, sigma=np.zeros(self.size))
+        self.domain = Domain(limits=keys, start=start, sigma=np.zeros(self.size))
         self._space = Space([self.axis], box=keys)
 
     def write(self, leaf: Any, snapped: Floats) -> None:

@@ -128,7 +128,7 @@ class RavenOptimizer(base.Optimizer):
         if study.optimizer.noisy or self.parametrization.function.deterministic:
             return study.recommend()
         # The search began before the noise was declared, so estimate from what the archive has.
-        limits = self._layout.territory.limits
+        limits = self._layout.domain.limits
         estimator = create("UniformSearch", limits, rng=0, noisy=True)
         for point, value in self._archived():
             estimator.inject(limits.clip(point), value)
@@ -146,7 +146,7 @@ class RavenOptimizer(base.Optimizer):
             self._study = UnboundedSearch(
                 self._algorithm,
                 self._params,
-                self._layout.territory,
+                self._layout.domain,
                 rng=np.random.default_rng(seed),
                 budget=self.budget or None,
                 workers=self.num_workers,

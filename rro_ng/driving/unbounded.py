@@ -19,7 +19,7 @@ from rro_ng.state import stream
 
 from .any_order import AnyOrder, Terms
 from .open_batch import OpenBatch
-from .windows import Survey, Territory
+from .windows import Domain, OnePlusLambda
 
 #: After this many infinite values in a row, try a spare point. Nevergrad, which tells them for
 #: points that its cheap constraints reject, gives up at 500.
@@ -31,11 +31,11 @@ _POINTS_PER_PROBE = 50
 
 
 class UnboundedSearch(AnyOrder, stored_as="Study"):
-    """`AnyOrder` over a territory, for the frameworks whose users may leave out bounds.
+    """`AnyOrder` over a domain, for the frameworks whose users may leave out bounds.
 
     An algorithm that travels searches all of it. Any other searches a window, with a few probes
-    beyond its walls. When a probe is the best point a survey follows the slope, and the algorithm
-    starts again where that settles. So `optimizer` is replaced from time to time.
+    beyond its walls. When a probe is the best point, a (1 + lambda) strategy follows the slope,
+    and the algorithm starts again where that settles. So `optimizer` is replaced now and then.
 
     Points are coordinates, which the caller passes through `space` if there is one.
 
@@ -43,21 +43,25 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         step: How far from the start to look first, for each coordinate. `inf` stands for no hint.
             An algorithm that does not travel takes it for its first points only.
         objectives: With more than one, results are rows, and the search is for their front.
-        has_start: False if the territory is bounded and its start is no guess of the user's. An
+        has_start: False if the domain is bounded and its start is no guess of the user's. An
             algorithm that travels then evaluates it first, but does not set out from it.
 
     Attributes:
         spent: How much of the budget is gone. The caller keeps it up to date.
     """
 
-    _stored_names: ClassVar = {"optimizer": "_machine", "_keys_out": "pending"}
+    _stored_names: ClassVar = {
+        "optimizer": "_machine",
+        "_domain": "_territory",
+        "_keys_out": "pending",
+    }
     _closes_at_once = False  # results that come before the next ask go before the batch's
 
     def __init__(
         self,
         algorithm: str,
         params: Parameters,
-        territory: Territory,
+        domain: Domain,
         *,
         rng: np.random.Generator,
         budget: int | None,
@@ -70,7 +74,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         has_start: bool = True,
     ) -> None:
         self.spent = 0
-        self._algorithm, self._params, self._territory = algorithm, params, territory
+        self._algorithm, self._params, self._domain = algorithm, params, domain
         self._budget, self._workers = budget, workers
         self._space = space if space is not None and space.discrete.any() else None
         self._step = step
@@ -79,7 +83,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._has_start = has_start
         self._rejects = 0
         self._earlier_iterations = 0
-        self._set_best(territory.start, np.inf)
+        self._set_best(domain.start, np.inf)
         self._best_is_outside = False  # of the algorithm's window
         self._absorbed_rank = np.inf  # of the best result that the algorithm has taken in
         self._rng = shared = stream(rng)
@@ -115,7 +119,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
 
     def start_over(self, known: list[tuple[Floats, float]]) -> None:
         """Forget every result but the `known` points and values, which are feasible."""
-        nothing = (self._territory.start, np.inf)
+        nothing = (self._domain.start, np.inf)
         point, value = min(known, key=lambda pair: pair[1], default=nothing)
         # Constraint values are not known, so with constraints it is only a place to start.
         self._set_best(point, np.inf if self._constraints else value)
@@ -144,21 +148,21 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
 
     def _next_point(self) -> tuple[int | None, Floats]:
         if self.optimizer.travels and not (self._has_start or self._asks or self._results):
-            return None, self._territory.start
+            return None, self._domain.start
         return super()._next_point()
 
     def _prepare(self, closed: OpenBatch | None) -> None:
-        if isinstance(self.optimizer, Survey):
+        if isinstance(self.optimizer, OnePlusLambda):
             if self.optimizer.settled:
                 self._replace(self._start_algorithm())
         elif self._best_is_outside and self._best_rank < self._absorbed_rank:
-            self._replace(self._start_survey())
+            self._replace(self._start_descent())
         if self._batch is None:
             self.optimizer.evaluations = self.spent
         if self._needs_batch():
             last_size = 0 if closed is None else len(closed.points)
             most = _FEWEST_PROBES + last_size // _POINTS_PER_PROBE
-            probes = self._territory.probes(
+            probes = self._domain.probes(
                 window=self.optimizer.bounds,
                 best=self._best,
                 rng=self._rng,
@@ -182,7 +186,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         return stuck
 
     def _spare_region(self, tried: float) -> Box:
-        return self.optimizer.bounds if tried < 0.5 else self._territory.window(self._best)
+        return self.optimizer.bounds if tried < 0.5 else self._domain.window(self._best)
 
     def _take(
         self, point: Floats, key: str, terms: Terms, constraints: Floats | None, issued: int | None
@@ -191,7 +195,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._rejects = self._rejects + 1 if value == np.inf else 0
         rank = _rank(value, constraints)  # between equal violations, the value decides
         is_better = rank < np.inf and (rank, value) < (self._best_rank, self._best_value)
-        if is_better and self._territory.limits.holds(point):
+        if is_better and self._domain.limits.holds(point):
             self._set_best(point, value, constraints)
             self._best_is_outside = not self.optimizer.bounds.holds(point)
         super()._take(point, key, terms, constraints, issued)
@@ -232,17 +236,17 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
 
     def _start_algorithm(self) -> Optimizer[Any]:
         algorithm = lookup(self._algorithm).algorithm
-        window = self._territory.window(self._best)
+        window = self._domain.window(self._best)
         if not algorithm.travels:
             # With no space its spare points stay unrounded, as in its paper.
             start: dict[str, Any] = (
                 {} if self._step is None else {"x0": self._best, "step": self._step}
             )
             return self._knowing_the_best(algorithm(window, self._params, **start, **self._hints()))
-        reach = np.where(self._territory.sigma > 0, window.width / 2, np.inf)
+        reach = np.where(self._domain.sigma > 0, window.width / 2, np.inf)
         step = reach if self._step is None else np.where(self._step < np.inf, self._step, reach)
         optimizer = algorithm(
-            self._territory.limits,
+            self._domain.limits,
             self._params,
             x0=self._best if self._has_start else None,
             step=step if (step < np.inf).any() else None,
@@ -251,10 +255,10 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         )
         return self._knowing_the_best(optimizer)
 
-    def _start_survey(self) -> Optimizer[Any]:
-        survey = Survey(self._territory.limits, Parameters(), **self._hints())
-        survey.set_scale(self._territory.sigma)
-        return self._knowing_the_best(survey)
+    def _start_descent(self) -> Optimizer[Any]:
+        strategy = OnePlusLambda(self._domain.limits, Parameters(), **self._hints())
+        strategy.set_scale(self._domain.sigma)
+        return self._knowing_the_best(strategy)
 
     def _hints(self) -> dict[str, Any]:
         return {

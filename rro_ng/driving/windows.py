@@ -1,4 +1,4 @@
-"""Unbounded variables: a window that an algorithm searches, and a survey that moves it."""
+"""Unbounded variables: a window that an algorithm searches, and a search that moves it."""
 
 from dataclasses import dataclass
 
@@ -24,14 +24,16 @@ _PROBE_DECADES = 3
 
 #: Rechenberg's rule: steps grow when more than a fifth of them succeed, and shrink otherwise.
 _SUCCESS_TARGET = 0.2
+#: The step's logarithm changes by this times the distance of the success rate from that target.
 _ADAPTATION_SPEED = 2
-_SMALLEST_SURVEY = 8
-#: A survey ends when its steps are this many sigmas long, and so far inside a window.
+#: A generation has at least this many points, so that its success rate means something.
+_FEWEST_OFFSPRING = 8
+#: The strategy ends when its steps are this many sigmas long, and so far inside a window.
 _SETTLED_LENGTH = 0.3
 
 
 @dataclass(frozen=True)
-class Territory(Stateful):
+class Domain(Stateful, stored_as="Territory"):
     """Where a search may go, and where it starts. `sigma` is 0 on the axes that are bounded."""
 
     limits: Box
@@ -39,7 +41,7 @@ class Territory(Stateful):
     sigma: Floats
 
     @classmethod
-    def of(cls, low: Floats, high: Floats, start: Floats, sigma: Floats) -> "Territory":
+    def of(cls, low: Floats, high: Floats, start: Floats, sigma: Floats) -> "Domain":
         """From `(D,)` bounds that may be infinite, and the scale of each axis."""
         is_open = np.isinf(low) | np.isinf(high)
         sigma = np.maximum(sigma, np.abs(start) / REACH)
@@ -71,7 +73,7 @@ class Territory(Stateful):
         return self.limits.clip(points)
 
 
-class Survey(Optimizer[Parameters]):
+class OnePlusLambda(Optimizer[Parameters], stored_as="Survey"):
     """A (1 + lambda) evolution strategy with the one-fifth rule, along the unbounded axes.
 
     It only finds where to put the window: it is `settled` once its steps are under a sigma.
@@ -93,7 +95,7 @@ class Survey(Optimizer[Parameters]):
 
     def _propose(self) -> Floats:
         self._to_beat = self._parent_value
-        return self._spare(self._rng, max(_SMALLEST_SURVEY, self.workers))
+        return self._spare(self._rng, max(_FEWEST_OFFSPRING, self.workers))
 
     def _absorb(self, points: Floats, values: Floats) -> None:
         self._adopt(points, values)
