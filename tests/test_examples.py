@@ -97,7 +97,9 @@ def test_the_cantilever_gets_lighter_and_bends_as_beam_theory_says(cli):
 @needs("ngspice", "ngspice")
 def test_the_fit_finds_the_circuit_that_generated_its_data(cli):
     result = solved(cli, "ringing/ringing.toml", 60)
+    # These errors are those of scipy's curve_fit, with the exact response as the model.
+    errors = {"R": 0.599, "L": 2.75e-4, "C": 5.67e-9}
+    assert result["standard_errors"] == pytest.approx(errors, rel=0.15)
     for name, true in {"R": 22, "L": 33e-3, "C": 0.68e-6}.items():
-        error = result["standard_errors"][name]
-        assert abs(result["x"][name] - true) < 3 * error < 0.1 * true
+        assert abs(result["x"][name] - true) < 3 * errors[name]
     assert result["fit"]["reduced_chi_square"] == pytest.approx(1, abs=0.3)

@@ -74,10 +74,10 @@ def _fit_rows(summary: Mapping[str, Any], problem: RunDescription, file: Path) -
         error = summary["standard_errors"].get(name)
         if error is not None:
             note = f"{abs(error / value):.2%}" if value else ""
-        elif name in summary["on_bounds"]:
-            note = _BOUNDS[summary["on_bounds"][name]]
         elif name in fit["undetermined"]:
             note = "not determined by the data"
+        elif name in summary["on_bounds"]:
+            note = _BOUNDS[summary["on_bounds"][name]]
         else:
             note = "fixed" if name in problem.fixed else "no estimate"
         table.append([name, _cell(value, digits=8), _cell(error, digits=3), note])

@@ -58,7 +58,8 @@ class Condition:
         bound = right(fixed).item() if self._has_bound else 0.0
         if not math.isfinite(bound):
             raise InputError(f"in {inequality}, the limit is {bound}")
-        quantity = left.text if self._has_bound else f"{left.text} - ({right.text})"
+        subtracted = right.text if right.text in right.names else f"({right.text})"
+        quantity = left.text if self._has_bound else f"{left.text} - {subtracted}"
         self.limit = Limit(str(inequality), quantity, bound, upper, free=varying.issubset(varied))
 
     def sides(self, values: Mapping[str, Any]) -> tuple[float, float]:

@@ -164,6 +164,13 @@ class Space(Stateful):
         np.minimum(spacing, self.box.width, out=spacing)
         return spacing
 
+    def slopes(self, point: Floats) -> Floats:
+        """`(D,)`: how fast each coordinate's number grows with it, before any rounding."""
+        slopes, scale = np.ones(len(point)), self._scale
+        growth = scale.rate * (scale.numbers(point[self._places]) - scale.offset)
+        slopes[self._places] = np.where(scale.rate, growth, scale.factor)
+        return slopes
+
     def resolution(self, point: Floats) -> Floats:
         """`(D,)`: like `spacing`, for the coordinates that are rounded but searched as reals."""
         return np.zeros(len(point))

@@ -19,6 +19,12 @@ def test_any_number_fits_20_characters_with_13_digits(number):
     assert written(float(text)) == text
 
 
+def test_the_slope_of_a_log_scale_is_the_value_whatever_the_format():
+    entries = [{"low": 1, "high": 99, "log": True}, {"low": 1, "high": 99}]
+    space = space_of([read_parameter("x", entry) for entry in entries], {"x": ".0f"})
+    assert space.slopes(space.coordinates([22, 22])[0]) == pytest.approx([22, 1])
+
+
 def test_a_number_near_0_gives_up_digits_to_keep_its_field():
     assert [written(x, "8.4g") for x in (1.23456, 1.23456e-5)] == ["   1.235", "1.23e-05"]
 
