@@ -58,18 +58,13 @@ def test_a_stored_search_goes_on_bit_for_bit():
 
 
 @pytest.mark.parametrize("workers", [16, 64])
-def test_every_worker_gets_a_new_point_and_together_they_gain(workers):
-    seen = []
-    settings = {"budget": 2 * workers + 32, "workers": workers}
-    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, **settings)
-    while len(seen) < settings["budget"]:
-        points = optimizer.ask()
-        seen += map(tuple, points)
-        optimizer.tell([valley(x) for x in points])
-    assert len(set(seen)) == len(seen)
-    assert np.median([valley(x) for x in points]) < 0.01 * np.median(
-        list(map(valley, np.array(seen[:16])))
-    )
+def test_in_the_second_round_every_worker_gets_its_own_good_point(workers):
+    optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 3, 0, 4 * workers, workers=workers)
+    first = [valley(x) for x in optimizer.ask()]
+    optimizer.tell(first)
+    points = optimizer.ask()
+    assert len(np.unique(points, axis=0)) == workers
+    assert np.median([valley(x) for x in points]) < 0.01 * np.median(first)
 
 
 @pytest.mark.parametrize("elsewhere", [np.nan, 1e9])

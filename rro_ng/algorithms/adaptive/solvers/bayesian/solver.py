@@ -37,6 +37,8 @@ _VARIATIONS = 60
 _REFINEMENTS = (0.4, 0.15)
 #: Every second step is greedy: it multiplies the deviation of the value's model by this.
 _GREEDY_DOUBT = 0.1
+#: Under noise every step multiplies it by this, since spread points show a slope best.
+_NOISY_DOUBT = 10.0
 #: A greedy step teaches little, and is left out, if it is shorter than this share of the region.
 _SHORTEST_GREEDY_STEP = 0.1
 _AGAIN = False
@@ -90,7 +92,7 @@ class BayesianTrustRegion(BaseSolver):
         is_greedy = (
             is_due and not context.noisy and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
         )
-        doubt = _GREEDY_DOUBT if is_greedy else 1.0
+        doubt = _GREEDY_DOUBT if is_greedy else _NOISY_DOUBT if context.noisy else 1.0
         if surrogates is self._wide and not is_greedy:
             candidates = region.poll(rng, _POLL_CANDIDATES)
             scores = acquisition(candidates)
