@@ -48,7 +48,8 @@ class Suite(NamedTuple):
             )
 
 
-_SIZES, _INSTANCES = range(2, MOST_DIMENSIONS + 1), range(1, _MOST_INSTANCES // 10_000)
+_SIZES = range(2, MOST_DIMENSIONS + 1)
+_INSTANCES = range(1, _MOST_INSTANCES // 10_000)
 SUITES = {
     suite.name: suite
     for suite in (

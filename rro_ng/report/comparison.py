@@ -15,8 +15,10 @@ from rro_ng.reading.budgets import Budget
 from .indexes import Problem
 from .logs import Logs, Run
 
-#: The errors that count as everything and as nothing.
-BEST, WORST = 1e-8, 1e2
+#: An error this small counts as everything.
+BEST = 1e-8
+#: An error this large counts as nothing.
+WORST = 1e2
 ECDF_TARGETS = np.logspace(2, -8, 51).astype(float)
 ERT_TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-8)
 #: An error may fall this far below 0 by rounding. A log with lower values does not hold errors.

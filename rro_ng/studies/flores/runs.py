@@ -3,7 +3,8 @@
 from rro_ng.studies.protocol import Cell, Replicate
 
 PARTS = {"strong": 5, "weak": 5}
-RAVENS, DIMENSION = 128, 100
+RAVENS = 128
+DIMENSION = 100
 
 
 def cells(most_ranks: int, quick: bool) -> list[Cell]:

@@ -44,8 +44,6 @@ _FIRST_STEP = 0.3
 _MOST_STEP_GROWTH = 100
 #: A gain below this many times the noise is none.
 _LEAST_GAIN = 4
-#: Noise below this share of what recent steps gained cannot have spoilt their gradients.
-_HARMLESS_NOISE = 1e-5
 #: A descent is hopeless if it is further above the incumbent than this many times its recent gains.
 _HOPELESS = 10
 #: The gradient of a descent that has converged has fallen to this share of the first.
@@ -311,8 +309,7 @@ class QuasiNewton(BaseSolver):
     def _after_noise_probe(self, probe: NoiseProbe) -> None:
         assumed = self._noise(probe.value)
         self.precision.note_measurement(probe.value, probe.noise)
-        harmless = _HARMLESS_NOISE * self._unit * min(self._gains, default=0.0)
-        if probe.noise > max(_LEAST_GAIN * assumed, harmless):
+        if probe.noise > _LEAST_GAIN * assumed:
             self._start_afresh(probe)
         else:
             self._try_central_differences(probe)
