@@ -40,6 +40,7 @@ def test_it_suggests_as_many_points_as_asked_with_names_constants_and_ids():
     assert points == [{"mesh": "fine"}] * 41
 
 
+@pytest.mark.slow
 def test_ranges_whole_numbers_and_sets_are_searched_together():
     variables = {
         "x": [-5, 5],
@@ -59,6 +60,7 @@ def test_ranges_whole_numbers_and_sets_are_searched_together():
     assert {type(result["n"]) for result in history} == {int}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraint", "best_x"),
     [(["LESS_THAN", 1], 0), (["GREATER_THAN", 1], 2), (["BOUNDS", 3, 4], 3)],

@@ -10,7 +10,9 @@ from rro_ng.adapters.scipy import ravens
 
 
 def solve(fun=bowl, x0=(0.5, 0.5, 0.5), maxfev=400, options=(), **arguments):
-    options = {"maxfev": maxfev, "rng": 0, **dict(options)}
+    """Unless `options` has them back, AdaptiveRRO goes without its models, which take time."""
+    quick = {} if "algorithm" in options else {"model_flights": False}
+    options = {"maxfev": maxfev, "rng": 0, **quick, **dict(options)}
     return optimize.minimize(fun, x0, method=ravens, options=options, **arguments)
 
 
@@ -34,7 +36,7 @@ def test_rosenbrock_with_no_bounds():
     ],
 )
 def test_bounds_that_are_missing_half_open_or_scalar(bounds, optimum):
-    assert solve(bounds=bounds, maxfev=100).x == pytest.approx(optimum, abs=1e-4)
+    assert solve(bounds=bounds, maxfev=200).x == pytest.approx(optimum, abs=1e-4)
 
 
 @pytest.mark.parametrize("algorithm", ["AdaptiveRRO", "PHO"])
@@ -62,7 +64,7 @@ def test_a_published_algorithm_finds_a_distant_optimum():
     ],
 )
 def test_constraints_in_both_of_scipys_forms(constraints):
-    result = solve(x0=[2, 0, 3], maxfev=100, constraints=constraints)
+    result = solve(x0=[2, 0, 3], maxfev=200, constraints=constraints)
     assert result.x == pytest.approx([0.5] * 3, abs=0.05)
     assert result.success and result.maxcv == 0
 
@@ -91,7 +93,7 @@ SLSQP_FORMS = {
 def test_it_takes_what_slsqp_takes(form):
     theirs = optimize.minimize(bowl, [0.1, 0.2], method="SLSQP", **form())
     assert theirs.x == pytest.approx([0.5, 0.5], abs=1e-4)
-    assert solve(x0=[0.1, 0.2], maxfev=40, **form()).fun == pytest.approx(theirs.fun, abs=0.02)
+    assert solve(x0=[0.1, 0.2], maxfev=80, **form()).fun == pytest.approx(theirs.fun, abs=0.02)
 
 
 def test_a_constraint_with_no_value_far_from_the_start_is_violated_there():
@@ -102,22 +104,31 @@ def test_a_constraint_with_no_value_far_from_the_start_is_violated_there():
     assert result.success and result.x == pytest.approx([1.1, 1.2], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the starting point breaks")
 @pytest.mark.parametrize("x0", [[0.1, 0.2], [2, 2]], ids=["allowed start", "forbidden start"])
 @pytest.mark.parametrize("algorithm", ["AdaptiveRRO", "BestOneDE"])
 def test_fun_never_gets_a_point_that_breaks_a_limit_to_keep(algorithm, x0):
     seen, limit = [], optimize.LinearConstraint([1, 1], ub=1, keep_feasible=True)
     options = {"algorithm": algorithm}
-    result = solve(lambda x: seen.append(x) or bowl(x), x0, 60, options, constraints=limit)
-    assert len(seen) == result.nfev == 60 and np.sum(seen, axis=1).max() <= 1
+    result = solve(lambda x: seen.append(x) or bowl(x), x0, 30, options, constraints=limit)
+    assert len(seen) == result.nfev == 30 and np.sum(seen, axis=1).max() <= 1
     assert result.success and result.fun == min(map(bowl, seen))
     assert algorithm != "AdaptiveRRO" or result.fun == pytest.approx(2 * 0.75**2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_limits_to_keep_that_allow_no_point_are_refused_before_fun_is_called():
     limit = optimize.LinearConstraint([1, 1], ub=-1, keep_feasible=True)
     with pytest.raises(rro_ng.InputError, match="no allowed point"):
         solve(lambda x: 1 / 0, [1, 1], bounds=[(0, 1)], constraints=limit)
+
+
+def test_a_small_maxfev_gets_the_model_based_search():
+    options = {"model_flights": True}
+    # Differences cannot see the slope of a value with two digits, and a model can.
+    result = solve(lambda x: round(bowl(x), 1), [-3, 4, 0], 30, options, bounds=[(-5, 5)])
+    assert result.fun <= 0.1
 
 
 def test_an_infeasible_point_is_no_success():

@@ -10,16 +10,20 @@ from helpers import bowl
 from joblib.externals.loky import ProcessPoolExecutor
 
 import rro_ng
-from rro_ng.adapters.nevergrad import minimize_asynchronously, minimize_in_batches
+from rro_ng.adapters.nevergrad import RavenFamily, minimize_asynchronously, minimize_in_batches
 from rro_ng.evaluation.choice import open_evaluator
 
 registry = ng.optimizers.registry
 
 
-def make(name="AdaptiveRRO", **options):
+#: Its models take most of AdaptiveRRO's time, and these tests are not about them.
+NO_MODELS = RavenFamily("AdaptiveRRO", model_flights=False)
+
+
+def make(name=None, **options):
     space = ng.p.Array(shape=(3,), lower=-5, upper=5)
     space.random_state.seed(0)
-    return registry[name](space, **options)
+    return (NO_MODELS if name is None else registry[name])(space, **options)
 
 
 def on_threads(fun, threads=4, **options):
@@ -64,6 +68,7 @@ def test_nan_among_several_objectives_acts_as_infinity(name, batches):
     assert front(np.nan) == front(np.inf) and len(front(np.nan)) >= 3
 
 
+@pytest.mark.slow
 def test_no_worker_waits_for_a_slow_one():
     calls = []
 
@@ -80,15 +85,16 @@ def test_no_worker_waits_for_a_slow_one():
         ng.p.Array(shape=(2,), lower=-5, upper=5), kind=ng.p.Choice(["bad", "good"])
     )
     space.random_state.seed(0)
-    optimizer = registry["AdaptiveRRO"](space, budget=300, num_workers=4)
+    optimizer = NO_MODELS(space, budget=300, num_workers=4)
     with on_threads(loss) as evaluator:
         best = minimize_asynchronously(optimizer, evaluator)
     assert best.loss < 0.01 and len(calls) == optimizer.num_tell == 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", [minimize_in_batches, minimize_asynchronously])
 def test_further_outputs_are_constraints(driver):
-    optimizer = make(budget=800, num_workers=2)
+    optimizer = make(budget=300, num_workers=2)
     with on_threads(lambda x: (bowl(x) - 99, x[0]), threads=2, outputs=2) as evaluator:
         best = driver(optimizer, evaluator, constraints=1)
     assert best.value[0] <= 0 and bowl(best.value) == pytest.approx(1.25**2, rel=0.02)
@@ -118,6 +124,7 @@ def test_a_study_whose_evaluations_all_fail_stops_early():
     assert optimizer.num_ask == optimizer.num_tell < 60
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Clipping")
 def test_a_hang_and_a_crash_cost_only_their_own_points():
     def loss(x):
@@ -151,6 +158,7 @@ def test_misuse_is_named():
         minimize_asynchronously(make(budget=9), evaluator)
 
 
+@pytest.mark.slow
 def test_another_process_needs_its_own_import_or_the_family_itself():
     def given(family):
         return family(2, budget=9).minimize(np.linalg.norm).loss

@@ -44,6 +44,7 @@ def test_the_front_is_found_with_no_setting(workers):
     assert widest_gap(optimizer, 1, 3) < 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["violation", "cheap", "cheap, added later"])
 def test_constraints_cut_the_front_short(how):
     optimizer = make(budget=70)

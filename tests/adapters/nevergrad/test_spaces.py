@@ -39,6 +39,7 @@ def bounded(method):
     return p.Array(init=np.array([9.0, -4])).set_bounds(-5, 10, method=method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "space",
     [
@@ -91,6 +92,7 @@ def mixed_loss(weights, rate, layers, more, size):
     return smooth + abs(layers - 8) + 3 * (more["kind"] != "b") + 3 * (size != 8)
 
 
+@pytest.mark.slow
 def test_a_nested_mixed_space_is_solved():
     best = solved(make("AdaptiveRRO", mixed(), budget=600), mixed_loss, until=1e-6)
     assert mixed_loss(*best.args, **best.kwargs) < 1e-6
@@ -122,6 +124,7 @@ def test_an_unbounded_search_starts_around_the_init_at_the_scale_of_sigma():
     assert 0.02 < abs(values - 500).max() <= 0.0300001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "budget", "sigmas"), [("RRO", 4000, 3), ("PHO", 3000, 3), ("AdaptiveRRO", 300, 1e-3)]
 )

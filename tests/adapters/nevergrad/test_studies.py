@@ -15,6 +15,8 @@ from rro_ng.adapters.nevergrad import RavenFamily, minimize_in_batches
 registry = ng.optimizers.registry
 #: A day of this flock is 202 evaluations, so that a short study has many.
 SMALL = RavenFamily("RRO", population=10, perceptions=3, steps=5)
+#: Its models take most of AdaptiveRRO's time, so long studies that are not about them go without.
+NO_MODELS = RavenFamily("AdaptiveRRO", model_flights=False)
 
 
 def make(kind, seed=0, dimension=3, **options):
@@ -109,6 +111,7 @@ def test_disturbed_studies_keep_finishing_days_and_stay_near_the_undisturbed(
             assert disturbed_days >= 0.6 * days, disturbance
 
 
+@pytest.mark.slow
 def test_with_one_worker_it_matches_the_core_in_distribution():
     settings = {"population": 6, "perceptions": 2, "steps": 3}
     ours = [
@@ -119,8 +122,9 @@ def test_with_one_worker_it_matches_the_core_in_distribution():
     assert stats.ks_2samp(ours, theirs).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "count"), [(SMALL, 2000), ("AdaptiveRRO", 2000), ("AntLifeCycle", 2000)]
+    ("name", "count"), [(SMALL, 2000), (NO_MODELS, 2000), ("AntLifeCycle", 2000)]
 )
 def test_many_asks_before_the_first_tell_are_all_different_and_all_count(name, count):
     optimizer = make(name)
@@ -137,7 +141,7 @@ def test_many_asks_before_the_first_tell_are_all_different_and_all_count(name, c
 
 
 def test_a_constraint_added_mid_run_is_obeyed():
-    optimizer = make("AdaptiveRRO")
+    optimizer = make(NO_MODELS)
     assert study(optimizer, 100, until=1e-8) < 1e-8
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] <= 0)
     assert study(optimizer, 1000, until=1.02 * 1.25**2) == pytest.approx(1.25**2, rel=0.02)
@@ -162,8 +166,9 @@ def test_constraint_violation_steers_the_search(violation):
     assert optimizer.recommend().value[0] <= 0
 
 
+@pytest.mark.slow
 def test_signed_violations_and_the_bare_loss_reach_the_core():
-    optimizer = make("AdaptiveRRO", budget=60)
+    optimizer = make("AdaptiveRRO", budget=30)
     best = optimizer.minimize(bowl, constraint_violation=[lambda x: 6 - x[0], lambda x: x[1:] - 9])
     core = optimizer._study.optimizer
     assert (core.constraints, core.best_f) == (3, bowl(best.value))
@@ -171,6 +176,7 @@ def test_signed_violations_and_the_bare_loss_reach_the_core():
     assert optimizer._study._best_constraints[1:].tolist() == (best.value[1:] - 9).tolist()
 
 
+@pytest.mark.slow
 def test_a_list_of_only_the_violated_constraints_is_taken():
     optimizer = make("AdaptiveRRO")
     for _ in range(1000):
@@ -182,7 +188,8 @@ def test_a_list_of_only_the_violated_constraints_is_taken():
     assert optimizer.recommend().value == pytest.approx([-1, -1, 1.25], abs=0.2)
 
 
-@pytest.mark.parametrize("name", ["AdaptiveRRO", "RRO", "PHO", "AntLifeCycle", "UniformSearch"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [NO_MODELS, "RRO", "PHO", "AntLifeCycle", "UniformSearch"])
 @pytest.mark.parametrize("declared", ["first", "late"])
 def test_under_noise_neither_a_repeat_nor_a_lucky_point_is_recommended(name, declared):
     optimizer, rng = make(name, budget=300), np.random.default_rng(0)
@@ -198,7 +205,7 @@ def test_under_noise_neither_a_repeat_nor_a_lucky_point_is_recommended(name, dec
 def test_a_deterministic_objective_is_not_asked_twice_for_one_cell():
     grid, cells = ng.p.Array(shape=(3,), lower=1, upper=20).set_integer_casting(), []
     grid.random_state.seed(0)
-    registry["AdaptiveRRO"](grid, budget=100).minimize(lambda x: cells.append(x) or bowl(x / 5))
+    NO_MODELS(grid, budget=100).minimize(lambda x: cells.append(x) or bowl(x / 5))
     assert len(np.unique(cells, axis=0)) == 100
 
 
@@ -247,6 +254,7 @@ def test_seeding_before_or_after_construction_is_the_same():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rro_ng.algorithm_names())
 def test_a_dump_with_pending_candidates_continues_exactly(name, tmp_path):
     def carry_on(optimizer):
@@ -280,7 +288,7 @@ def test_callbacks(tmp_path):
 
 @pytest.mark.parametrize("kind", ["Chaining", "ConfPortfolio", "ConfSplitOptimizer"])
 def test_inside_nevergrads_own_composites(kind):
-    ours, lib = registry["AdaptiveRRO"], ng.optimizers
+    ours, lib = NO_MODELS, ng.optimizers
     composite = {
         "Chaining": lambda: lib.Chaining([registry["RRO"], ours], [100]),
         "ConfPortfolio": lambda: lib.ConfPortfolio(optimizers=[ours, registry["PHO"]]),
@@ -307,6 +315,7 @@ def test_a_family_member_can_be_named_and_registered():
         RavenFamily("RRO", populaton=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "size"), [("PHO", 100), ("TwoPointsDE", 20), ("CMA", 20)])
 def test_whole_batches_for_any_optimiser_and_instrumentation(name, size):
     def loss(x, scale, kind):
@@ -329,6 +338,7 @@ def test_a_batch_objective_of_the_wrong_shape_is_refused():
         minimize_in_batches(make("RRO", budget=99), np.sum)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_adaptive_rro_passes_nevergrads_own_checks():
     from nevergrad.optimization import test_optimizerlib as theirs

@@ -9,6 +9,7 @@ kit = pytest.importorskip("optuna.testing.pytest_samplers", reason="older releas
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
+@pytest.mark.slow
 class TestAdaptiveRRO(
     kit.BasicSamplerTestCase, kit.RelativeSamplerTestCase, kit.MultiObjectiveSamplerTestCase
 ):

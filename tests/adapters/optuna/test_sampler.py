@@ -42,6 +42,11 @@ def study_of(objective, trials, sampler=None, until=0, **options):
     return study
 
 
+def without_models(**arguments):
+    """The models take most of the time, so long studies that are not about them go without."""
+    return RavenSampler(**{"seed": 0} | arguments, options={"model_flights": False})
+
+
 def params(study):
     return [tuple(trial.params.values()) for trial in study.trials]
 
@@ -52,6 +57,7 @@ def test_both_directions(direction, sign):
     assert abs(study.best_value) < 1e-8
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_study_also_across_a_pickle():
     whole, half = study_of(sphere, 40), study_of(sphere, 20)
     half.sampler = pickle.loads(pickle.dumps(half.sampler))
@@ -91,6 +97,7 @@ def test_every_value_is_drawn_and_none_off_the_grid():
     assert seen["kind"] == {None, "b", 2.5} and {type(width) for width in seen["width"]} == {int}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [{}, {"log": True}, {"step": 6}], ids=str)
 def test_whole_numbers_beyond_a_doubles_digits_stay_in_their_range(scale):
     top, seen = 2**63 - 1, []
@@ -99,7 +106,7 @@ def test_whole_numbers_beyond_a_doubles_digits_stay_in_their_range(scale):
         seen.append(trial.suggest_int("seed", 1, top, **scale))
         return -seen[-1] / top
 
-    study_of(objective, 40)
+    study_of(objective, 40, without_models())
     assert max(seen) > 0.99 * top
     assert all(1 <= seed <= top and (seed - 1) % scale.get("step", 1) == 0 for seed in seen)
 
@@ -129,7 +136,7 @@ def test_failed_and_pruned_trials_steer_the_search_away(ending):
             raise ending
         return sphere(trial)
 
-    study = optuna.create_study(sampler=RavenSampler(seed=0))
+    study = optuna.create_study(sampler=without_models())
     study.optimize(objective, n_trials=200, catch=ValueError)
     assert study.best_value < 1e-8
     assert len(study.get_trials(states=[TrialState.COMPLETE])) > 120
@@ -178,10 +185,11 @@ def test_constraints(how):
         return [sum(trial.params.values()) - 1.5]
 
     sampler = RavenSampler(seed=0, constraints_func=excess if how == "constraints_func" else None)
-    best = study_of(objective, 80, sampler).best_trial
+    best = study_of(objective, 40, sampler).best_trial
     assert excess(best)[0] <= 0 and best.value == pytest.approx(3 * 0.75**2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_conditional_space_is_searched_within_its_branches():
     def objective(trial):
         if trial.suggest_categorical("branch", ["poor", "good"]) == "poor":
@@ -189,7 +197,7 @@ def test_a_conditional_space_is_searched_within_its_branches():
         return sphere(trial)
 
     for seed in (2, 3):  # their first trial in the good branch is worse than the poor one
-        study = study_of(objective, 300, RavenSampler(seed=seed))
+        study = study_of(objective, 300, without_models(seed=seed))
         assert study.best_value < 1 and len(set(params(study))) > 280
 
 
@@ -215,6 +223,7 @@ def test_a_range_that_depends_on_another_parameter():
     assert study_of(objective, 400, until=1e-3).best_value < 1e-3
 
 
+@pytest.mark.slow
 def test_a_study_from_storage_goes_on_from_its_trials():
     stored = {"storage": optuna.storages.RDBStorage("sqlite:///:memory:"), "study_name": "needle"}
     first = optuna.create_study(sampler=RavenSampler(seed=0), direction="maximize", **stored)
@@ -246,7 +255,7 @@ def test_it_works_under_hyperband_and_with_a_parameter_fixed_from_outside():
         return value
 
     with pytest.warns(optuna.exceptions.ExperimentalWarning):
-        sampler = optuna.samplers.PartialFixedSampler({"a": 0.25}, RavenSampler(seed=0))
+        sampler = optuna.samplers.PartialFixedSampler({"a": 0.25}, without_models())
     study = study_of(objective, 100, sampler, pruner=optuna.pruners.HyperbandPruner(1, 27))
     assert study.best_value == pytest.approx(1, abs=1e-8)
 

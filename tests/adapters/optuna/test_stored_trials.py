@@ -49,6 +49,7 @@ def follower(trial, lead=None):
     return lead**2 + (trial.suggest_float("other", -5, 5) - lead) ** 2
 
 
+@pytest.mark.slow
 @both_lifetimes
 @pytest.mark.parametrize(("low", "high", "optimum"), [(0, 3, 0), (200, 203, 199**2 + 198**2)])
 def test_a_narrowed_or_moved_range_is_searched_as_it_now_is(low, high, optimum, is_kept):
@@ -88,6 +89,7 @@ def test_trials_within_a_narrowed_range_still_count():
     assert sorted(trial.params["n"] for trial in later) == [4, 8, 10, 12]
 
 
+@pytest.mark.slow
 @both_lifetimes
 @pytest.mark.parametrize("how", ["wrapper", "range of one value", "enqueued", "constant"])
 def test_the_other_parameters_are_tuned_to_one_that_was_fixed(how, is_kept):
