@@ -1,4 +1,4 @@
-"""One writer at a time for a file or a folder, on any file system (docs/reference/formats.md).
+"""One writer at a time for a file or a folder, on any file system (docs/guides/clusters.md).
 
 A lock is a file that names its owner, and that exists while it is held. One that a killed run has
 left behind is taken over. Many cluster file systems have no `flock`, or one that other nodes do
