@@ -91,13 +91,14 @@ def _front_of(snapshot: Snapshot) -> Front:
     assert isinstance(optimizer, AdaptiveRavens)
     archive = archive_of(optimizer.context_so_far())
     rows = archive.front[np.lexsort(archive.terms[archive.front].T[::-1])]
+    is_empty = result.success and not len(rows)  # The run judges by the first objective alone.
     return Front(
         x=_as_evaluated(optimizer, archive.points[rows]),
         fun=archive.terms[rows].reshape(-1, optimizer.goal.size or 1),
         nfev=result.nfev,
         nit=result.nit,
-        success=result.success,
-        message=result.message,
+        success=result.success and not is_empty,
+        message=result.message + is_empty * "; no point was finite in every objective",
         nfail=result.nfail,
         constr_violation=result.constr_violation,
     )

@@ -12,12 +12,10 @@ from ..bayesian.acquisition import chance_of_success
 
 #: No deviation is below this share of the front's extent.
 _SMALLEST_DEVIATION = 1e-9
-#: A point's chance of not failing is raised to this power, since a failure teaches little.
-_FAILURE_WEIGHT = 2.0
-#: A chosen point claims its gain only if it has at least this chance of being feasible.
-_LIKELY = 0.2
-#: The objectives' deviations are multiplied by this.
-_DOUBT = 1.0
+#: A point's chance of being feasible is raised to this power, since only then does it count.
+_CAUTION = 2.0
+#: A chosen point claims its gain only if that power is at least this.
+_LIKELY = 0.1
 
 
 class HypervolumeGain:
@@ -27,6 +25,7 @@ class HypervolumeGain:
 
     Args:
         region: Where there is something to gain. With None, only the chance counts.
+        doubt: A factor on the objectives' deviations.
         succeeded, failed: The neighbours that gave a result, and those that did not.
     """
 
@@ -36,10 +35,11 @@ class HypervolumeGain:
         objectives: list[GaussianProcess],
         constraints: list[GaussianProcess],
         *,
+        doubt: float,
         succeeded: Floats,
         failed: Floats,
     ) -> None:
-        self._region = region
+        self._region, self._doubt = region, doubt
         self._objectives, self._constraints = objectives, constraints
         self._neighbours, self._succeeded = np.vstack([succeeded, failed]), len(succeeded)
         if len(failed):
@@ -50,7 +50,7 @@ class HypervolumeGain:
         from scipy.special import log_ndtr
 
         chances = chance_of_success(points, self._neighbours, self._succeeded)
-        logs = _FAILURE_WEIGHT * np.log(chances)
+        logs = np.log(chances)
         for model in self._constraints:
             means, deviations = model.predict(points)
             logs += log_ndtr(-means / deviations)
@@ -58,9 +58,9 @@ class HypervolumeGain:
         for model in self._objectives:
             means, deviations = model.predict(points)
             medians.append(_unwarped(model, means))
-            spread = medians[-1] - _unwarped(model, means - _DOUBT * deviations)
+            spread = medians[-1] - _unwarped(model, means - self._doubt * deviations)
             spreads.append(np.maximum(spread, _SMALLEST_DEVIATION))
-        return np.column_stack([*medians, *spreads, logs])
+        return np.column_stack([*medians, *spreads, _CAUTION * logs])
 
     def scores(self, forecasts: Floats) -> Floats:
         """The `(n,)` logarithms of the expected gains."""

@@ -3,6 +3,8 @@
 import numpy as np
 
 from rro_ng.arrays import Floats
+from rro_ng.models.hypervolume import contributions
+from rro_ng.spaces.front_marks import scaled
 
 from ...context import SearchContext
 from ...front_archive import FrontArchive
@@ -10,11 +12,13 @@ from ..base import BaseSolver, Feedback
 from ..differential.moves import coordinate_mutation, current_to_pbest
 
 #: The factor of a difference is between 1 and this, evenly in its logarithm.
-_SMALLEST_FACTOR = 0.1
+_SMALLEST_FACTOR = 0.25
 #: This share of the differences move all coordinates. The others move a random share of them.
-_WHOLE_SHARE = 0.6
+_WHOLE_SHARE = 0.45
 #: This share of the trials are mutations of a coordinate or two.
-_MUTATION_SHARE = 0.3
+_MUTATION_SHARE = 0.4
+#: This share instead leap far along one axis, which finds the other pieces of a broken front.
+_LEAP_SHARE = 0.15
 #: A trial moves this many integers or choices on average, however short its step.
 _DISCRETE_MOVES = 0.3
 
@@ -38,6 +42,12 @@ class FrontSolver(BaseSolver):
 def archive_of(context: SearchContext) -> FrontArchive:
     assert isinstance(context.archive, FrontArchive)
     return context.archive
+
+
+def gap_weights(front: Floats) -> Floats:
+    """For each point of an `(n, m)` front, a chance that is higher beside a larger gap."""
+    weights = np.sqrt(contributions(scaled(front, front)).clip(min=1e-100))
+    return np.asarray(weights / weights.sum())
 
 
 def vary(
@@ -64,6 +74,10 @@ def vary(
     )
     is_mutated = rng.random(count) < _MUTATION_SHARE
     trials[is_mutated] = coordinate_mutation(rng, members, parents[is_mutated], sizes=sizes)
+    leaps = np.flatnonzero(rng.random(count) < _LEAP_SHARE)
+    axes = rng.integers(len(sizes), size=len(leaps))
+    trials[leaps] = parents[leaps]
+    trials[leaps, axes] += sizes[axes] * rng.triangular(-1, 0, 1, len(leaps))
     if context.lattice is not None and context.discrete.any():
         jumps = rng.random(trials.shape) < _DISCRETE_MOVES / context.discrete.sum()
         trials += jumps * rng.choice([-1, 1], trials.shape) * context.lattice.spacing(parents[0])

@@ -8,7 +8,7 @@ results that are expected to add most to the hypervolume.
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
-from rro_ng.models.hypervolume import OpenRegion, contributions
+from rro_ng.models.hypervolume import OpenRegion
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.front_marks import scaled
 
@@ -18,25 +18,33 @@ from ...front_archive import FrontArchive
 from ..base import Plan
 from ..bayesian.surrogates import Surrogates
 from .acquisition import HypervolumeGain
-from .base import FrontSolver, archive_of, vary
+from .base import FrontSolver, archive_of, gap_weights, vary
 
 #: The models need this many results.
 _FEWEST_RESULTS = 4
 #: They are fitted to this many neighbours for each variable, and `_MORE_NEIGHBOURS` more.
 _NEIGHBOURS_PER_VARIABLE = 7
-_MORE_NEIGHBOURS = 25
+_MORE_NEIGHBOURS = 45
 #: A fit costs the cube of the count of neighbours, so there are at most this many.
 _MOST_NEIGHBOURS = 120
 #: The search reaches beyond the neighbours by this share of their extent.
 _REACH = 0.25
 #: The reference point lies this share of the front's extent beyond its worst values.
-_MARGIN = 0.15
+_MARGIN = 0.1
 #: To find the ends it lies this far, where a better end outweighs any gap between them.
-_FAR_MARGIN = 3.0
-#: This share of the steps look for the ends.
-_END_SHARE = 0.25
+_FAR_MARGIN = 6.0
+#: One step in so many looks for an end.
+_END_INTERVAL = 5
+#: Such a step multiplies the objectives' deviations by this, to explore.
+_END_DOUBT = 1.2
+#: The other steps multiply them by this, to trust the models.
+_GAP_DOUBT = 0.4
 #: A best value that this many results share is taken for the lowest there can be.
 _TIES = 3
+#: Values count as the same within this share of the front's extent.
+_TIE = 1e-9
+#: One step in so many looks below such a value all the same.
+_FLOOR_INTERVAL = 15
 #: Scaled objectives stay within plus and minus this.
 _LARGEST = 1e30
 #: The candidates in each generation of the search on the models.
@@ -46,7 +54,7 @@ _UNIFORM = 20
 #: Each generation has this many parents.
 _PARENTS = 8
 #: One step chooses as many points as this share of all results so far.
-_BATCH_SHARE = 0.025
+_BATCH_SHARE = 0.02
 #: One step serves at least this share of the workers, so that none waits long for a point.
 _WORKERS_SHARE = 1 / 8
 #: The points of a step are chosen from this many of the best candidates.
@@ -59,6 +67,7 @@ class HypervolumeSearch(FrontSolver):
     def __init__(self, context: SearchContext, last: int) -> None:
         super().__init__(context)
         self._last = last
+        self._steps = context.archive.results  # A search that is built anew takes turns too.
         self._surrogates = Surrogates(context.dimension, is_rough=context.noisy)
 
     def advance(self, context: SearchContext) -> None:
@@ -69,7 +78,8 @@ class HypervolumeSearch(FrontSolver):
         is_usable = _usable(archive)
         if is_usable.sum() < _FEWEST_RESULTS:
             return self._nothing()
-        seeks_end = rng.random() < _END_SHARE
+        self._steps += 1
+        seeks_end = self._steps % _END_INTERVAL == 0
         centre = archive.points[_centre(archive, rng, seeks_end)]
         size = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
         size = min(size, _MOST_NEIGHBOURS)
@@ -83,7 +93,6 @@ class HypervolumeSearch(FrontSolver):
         box = _trust_region(context, archive.points[near], is_whole=len(near) < size)
         parents = archive.points[archive.survivors(near, _PARENTS, len(near))]
         batch = max(1, _BATCH_SHARE * archive.results, _WORKERS_SHARE * context.workers)
-        batch = max(1, batch * (_END_BATCH if seeks_end else 1))
         points = _choose(archive, gain, *_evolve(context, rng, gain, box, parents), int(batch))
         return points, np.arange(len(points))
 
@@ -98,7 +107,8 @@ class HypervolumeSearch(FrontSolver):
             values = scaled(archive.objectives(near), frame).clip(-_LARGEST, _LARGEST)
             values[archive.terms[near] == np.inf] = np.inf
             terms = {f"objective {n}": (column, column.min()) for n, column in enumerate(values.T)}
-            low = np.where(_has_floor(archive) & (not seeks_end), front.min(axis=0), -np.inf)
+            has_floor = _has_floor(archive, frame) & (self._steps % _FLOOR_INTERVAL > 0)
+            low = np.where(has_floor, front.min(axis=0), -np.inf)
             high = front.max(axis=0) + (_FAR_MARGIN if seeks_end else _MARGIN)
             region = OpenRegion.around(values[0], front, low, high)
         models = self._surrogates.models(context, near, terms)
@@ -106,12 +116,10 @@ class HypervolumeSearch(FrontSolver):
             region,
             models[: len(terms)],
             models[len(terms) :],
+            doubt=_END_DOUBT if seeks_end else _GAP_DOUBT,
             succeeded=archive.points[near],
             failed=archive.points[failed],
         )
-
-
-_END_BATCH = 0.5
 
 
 def _usable(archive: FrontArchive) -> Mask:
@@ -130,8 +138,7 @@ def _centre(archive: FrontArchive, rng: np.random.Generator, seeks_end: bool) ->
     front = archive.objectives(archive.front)
     if seeks_end:
         return int(archive.front[rng.choice(front.argmin(axis=0))])
-    weights = np.sqrt(contributions(scaled(front, front)).clip(min=1e-100))
-    return int(rng.choice(archive.front, p=weights / weights.sum()))
+    return int(rng.choice(archive.front, p=gap_weights(front)))
 
 
 def _frame(archive: FrontArchive) -> Floats:
@@ -142,9 +149,9 @@ def _frame(archive: FrontArchive) -> Floats:
     return archive.objectives(rows[archive.is_feasible(rows)])
 
 
-def _has_floor(archive: FrontArchive) -> Mask:
+def _has_floor(archive: FrontArchive, frame: Floats) -> Mask:
     """For each objective, whether its best value keeps coming back, as a violation of 0 does."""
-    is_best = archive.terms == archive.terms[archive.front].min(axis=0)
+    is_best = abs(scaled(archive.terms, frame)) < _TIE
     return np.asarray(is_best.sum(axis=0) >= _TIES)
 
 

@@ -6,14 +6,14 @@ differential evolution, and some are mated among neighbours on the front, as in 
 
 import numpy as np
 
-from rro_ng.arrays import Ints
+from rro_ng.arrays import Floats, Ints
 from rro_ng.spaces.front_marks import scaled
 
 from ...archive import keys_of
 from ...context import SearchContext
 from ...front_archive import FrontArchive
 from ..base import Plan
-from .base import FrontSolver, archive_of, vary
+from .base import FrontSolver, archive_of, gap_weights, vary
 
 #: A small front is filled up with dominated rows to this many members.
 _FEWEST_MEMBERS = 20
@@ -24,9 +24,13 @@ _BATCH_SHARE = 0.02
 #: It serves at most this many.
 _LARGEST_BATCH = 48
 #: So many trials have one parent.
-_BROOD = 8
+_BROOD = 4
+#: This share of the parents are ends of the front.
+_END_SHARE = 0.25
+#: This share are any members. The rest are drawn by their contributions.
+_ANY_SHARE = 0.25
 #: This share of the parents mate with their neighbours. The others mate with any member.
-_LOCAL_SHARE = 0.6
+_LOCAL_SHARE = 0.45
 #: The count of those neighbours.
 _NEIGHBOURS = 10
 
@@ -48,11 +52,12 @@ class FrontPopulation(FrontSolver):
         places = scaled(objectives, objectives)
         batch = min(1 + int(_BATCH_SHARE * archive.results), _LARGEST_BATCH)
         broods = []
-        for parent in rng.integers(len(rows), size=-(-batch // _BROOD)):
+        chances = _chances(archive, rows)
+        for parent in rng.choice(len(rows), -(-batch // _BROOD), p=chances):
             mates = np.argsort(np.square(places - places[parent]).sum(axis=1), kind="stable")
             if rng.random() < _LOCAL_SHARE:
                 mates = mates[:_NEIGHBOURS]
-            parents = members[rng.choice(mates, min(batch, _BROOD))]
+            parents = members[[parent] * min(batch, _BROOD)]
             broods.append(vary(context, rng, members[mates], parents, context.scales))
         trials = context.limits.clip(np.vstack(broods))
         return trials, np.arange(len(trials))
@@ -66,3 +71,14 @@ class FrontPopulation(FrontSolver):
         self._members = keys_of(archive.points[rows])
         self._seen = archive.results
         return rows
+
+
+def _chances(archive: FrontArchive, rows: Ints) -> Floats:
+    """The members' chances to be a parent, which are highest at the ends and beside large gaps."""
+    chances = np.full(len(rows), _ANY_SHARE / len(rows))
+    leading = np.flatnonzero(np.isin(rows, archive.front))
+    if len(leading):
+        front = archive.objectives(rows[leading])
+        chances[leading] += (1 - _ANY_SHARE - _END_SHARE) * gap_weights(front)
+        np.add.at(chances, leading[front.argmin(axis=0)], _END_SHARE / front.shape[1])
+    return np.asarray(chances / chances.sum())
