@@ -83,11 +83,11 @@ class OpenRegion:
         """The same, but a large front is cut down to its part near `centre`, to bound the cost."""
         import moocore
 
-        radius = 1.0
+        radius, front = 1.0, front[(front < high).all(axis=1)]
         while front.size > _MOST_NUMBERS:
             radius *= _SHRINKAGE
             low = np.where(centre - radius > 0, centre - radius, low)
-            high = np.where(centre + radius < 1, centre + radius, high)
+            high = np.where(centre + radius < 1, np.minimum(centre + radius, high), high)
             front = np.maximum(front[(front < high).all(axis=1)], low)
             front = front[moocore.is_nondominated(front)] if len(front) else front
         return cls(front, low, high)

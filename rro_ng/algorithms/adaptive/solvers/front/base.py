@@ -4,6 +4,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.models.hypervolume import contributions
+from rro_ng.spaces.box import Box
 from rro_ng.spaces.front_marks import scaled
 
 from ...context import SearchContext
@@ -81,4 +82,10 @@ def vary(
     if context.lattice is not None and context.discrete.any():
         jumps = rng.random(trials.shape) < _DISCRETE_MOVES / context.discrete.sum()
         trials += jumps * rng.choice([-1, 1], trials.shape) * context.lattice.spacing(parents[0])
-    return trials
+    return within(context.limits, trials)
+
+
+def within(limits: Box, points: Floats) -> Floats:
+    """Points in the limits. One that is a last digit from a wall goes onto it, to be exact."""
+    points = np.where(points <= np.nextafter(limits.low, np.inf), limits.low, points)
+    return np.where(points >= np.nextafter(limits.high, -np.inf), limits.high, points)

@@ -10,7 +10,7 @@ import numpy as np
 from rro_ng.arrays import Floats, Ints, Mask
 from rro_ng.models.hypervolume import OpenRegion
 from rro_ng.spaces.box import Box
-from rro_ng.spaces.front_marks import scaled
+from rro_ng.spaces.front_marks import ends, scaled
 
 from ...archive import keys_of
 from ...context import SearchContext
@@ -31,8 +31,10 @@ _MOST_NEIGHBOURS = 120
 _REACH = 0.25
 #: The reference point lies this share of the front's extent beyond its worst values.
 _MARGIN = 0.1
-#: To find the ends it lies this far, where a better end outweighs any gap between them.
-_FAR_MARGIN = 6.0
+#: To find an end it lies this far in the other objectives, so that they hardly count.
+_FAR_MARGIN = 100.0
+#: In the end's own objective it then lies this far above the best value.
+_SLIVER = 1e-3
 #: One step in so many looks for an end.
 _END_INTERVAL = 5
 #: Such a step multiplies the objectives' deviations by this, to explore.
@@ -79,25 +81,29 @@ class HypervolumeSearch(FrontSolver):
         if is_usable.sum() < _FEWEST_RESULTS:
             return self._nothing()
         self._steps += 1
-        seeks_end = self._steps % _END_INTERVAL == 0
-        centre = archive.points[_centre(archive, rng, seeks_end)]
+        turn, rest = divmod(self._steps, _END_INTERVAL)
+        end = None if rest else turn % archive.terms.shape[1]
+        centre = archive.points[_centre(archive, rng, end)]
         size = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
         size = min(size, _MOST_NEIGHBOURS)
         rows = archive.nearest(centre, len(archive), context.scales)
         near, failed = rows[is_usable[rows]][:size], rows[~is_usable[rows]][:size]
 
-        gain = self._gain(context, near, failed, seeks_end)
+        gain = self._gain(context, near, failed, end)
         if len(pending := archive.pending):
             distances = np.linalg.norm((pending - centre) / context.scales, axis=1)
             gain.expect(pending[np.argsort(distances)[:size]])
         box = _trust_region(context, archive.points[near], is_whole=len(near) < size)
-        parents = archive.points[archive.survivors(near, _PARENTS, len(near))]
+        parents = archive.survivors(near, _PARENTS, len(near))
+        if end is not None:
+            parents = parents[np.argsort(archive.terms[parents, end], kind="stable")[:_PARENTS]]
         batch = max(1, _BATCH_SHARE * archive.results, _WORKERS_SHARE * context.workers)
-        points = _choose(archive, gain, *_evolve(context, rng, gain, box, parents), int(batch))
+        candidates, forecasts = _evolve(context, rng, gain, box, archive.points[parents])
+        points = _choose(archive, gain, candidates, forecasts, int(batch))
         return points, np.arange(len(points))
 
     def _gain(
-        self, context: SearchContext, near: Ints, failed: Ints, seeks_end: bool
+        self, context: SearchContext, near: Ints, failed: Ints, end: int | None
     ) -> HypervolumeGain:
         """What models of the rows `near` expect. The first of those is the centre."""
         archive, region, terms = archive_of(context), None, {}
@@ -109,14 +115,16 @@ class HypervolumeSearch(FrontSolver):
             terms = {f"objective {n}": (column, column.min()) for n, column in enumerate(values.T)}
             has_floor = _has_floor(archive, frame) & (self._steps % _FLOOR_INTERVAL > 0)
             low = np.where(has_floor, front.min(axis=0), -np.inf)
-            high = front.max(axis=0) + (_FAR_MARGIN if seeks_end else _MARGIN)
+            high = front.max(axis=0) + (_MARGIN if end is None else _FAR_MARGIN)
+            if end is not None:
+                high[end] = front[:, end].min() + _SLIVER
             region = OpenRegion.around(values[0], front, low, high)
         models = self._surrogates.models(context, near, terms)
         return HypervolumeGain(
             region,
             models[: len(terms)],
             models[len(terms) :],
-            doubt=_END_DOUBT if seeks_end else _GAP_DOUBT,
+            doubt=_GAP_DOUBT if end is None else _END_DOUBT,
             succeeded=archive.points[near],
             failed=archive.points[failed],
         )
@@ -131,13 +139,13 @@ def _usable(archive: FrontArchive) -> Mask:
     return np.asarray(~archive.failed & ~is_penalty)
 
 
-def _centre(archive: FrontArchive, rng: np.random.Generator, seeks_end: bool) -> int:
-    """A row of the front, the likelier the more it contributes, or else the least infeasible."""
+def _centre(archive: FrontArchive, rng: np.random.Generator, end: int | None) -> int:
+    """The row of an end, or a random one beside a gap. With no front, the least infeasible."""
     if not len(archive.front):
         return int(archive.values.argmin())
     front = archive.objectives(archive.front)
-    if seeks_end:
-        return int(archive.front[rng.choice(front.argmin(axis=0))])
+    if end is not None:
+        return int(archive.front[ends(front)[end]])
     return int(rng.choice(archive.front, p=gap_weights(front)))
 
 

@@ -6,6 +6,7 @@ from rro_ng.arrays import Floats, Mask
 
 from ...context import SearchContext
 from ..base import RoundBased
+from .base import within
 
 #: With many variables, the design has this many points, and not 2 D + 2.
 _LARGEST_DESIGN = 30
@@ -29,7 +30,7 @@ class LatinHypercube(RoundBased):
         self.is_slow = True  # The others need not wait for its last results.
 
     def _design(self, rng: np.random.Generator) -> Floats:
-        return self._wanted.copy()
+        return within(self.limits, self._wanted)
 
     def _learn(self, context: SearchContext, points: Floats, values: Floats, lost: Mask) -> None:
         self.done = True

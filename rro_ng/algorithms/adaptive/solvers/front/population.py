@@ -59,7 +59,7 @@ class FrontPopulation(FrontSolver):
                 mates = mates[:_NEIGHBOURS]
             parents = members[[parent] * min(batch, _BROOD)]
             broods.append(vary(context, rng, members[mates], parents, context.scales))
-        trials = context.limits.clip(np.vstack(broods))
+        trials = np.vstack(broods)
         return trials, np.arange(len(trials))
 
     def _select(self, archive: FrontArchive) -> Ints:
