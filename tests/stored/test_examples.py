@@ -43,6 +43,7 @@ def changes(old, new):
                 yield f"{kind}.{name} was {old[kind][name]}, and is {types}"
 
 
+@pytest.mark.slow
 def test_the_stored_shape_changes_only_with_the_format(tmp_path):
     expected = read(FOLDERS[-1], "shape.json")
     _, shape = examples.write_states(tmp_path / "now")
@@ -50,6 +51,11 @@ def test_the_stored_shape_changes_only_with_the_format(tmp_path):
     kinds = examples.stored_kinds()
     assert kinds - expected.keys() == set(), REMEDY
     assert expected.keys() - kinds - shape.keys() == set(), REMEDY
+
+
+def loss(result):
+    """The value, a fit's cost, or the lowest sum of a front's objectives."""
+    return result.cost if hasattr(result, "cost") else np.atleast_2d(result.fun).sum(axis=1).min()
 
 
 def test_the_guard_sees_each_kind_of_change():
@@ -81,10 +87,11 @@ def test_a_checkpoint_opens_whole_and_goes_on(file, fact, tmp_path):
     if fact["mode"] == "noisy":  # these are estimated on opening, and the estimator may improve
         found |= {name: expected[name] for name in ("x", "fun")}
     assert json.dumps(found) == json.dumps(expected)
-    resumed = examples.minimize(fact, tmp_path / file.name, budget=800)
-    assert resumed.nfev == 800
+    budget = fact.get("budget", 800)
+    resumed = examples.minimize(fact, tmp_path / file.name, budget)
+    assert resumed.nfev == budget
     is_adaptive = fact["algorithm"] == "AdaptiveRRO"
-    assert resumed.fun < opened.fun if is_adaptive else resumed.fun <= opened.fun
+    assert loss(resumed) < loss(opened) if is_adaptive else loss(resumed) <= loss(opened)
 
 
 @pytest.mark.parametrize(("file", "fact"), stored(".ckpt") + stored(".pkl"))
@@ -134,3 +141,17 @@ def test_a_campaign_and_a_run_go_on(folder, cli, tmp_path):
     resumed = json.loads(cli("run problem.toml --out run --budget 30 --json").out)
     assert resumed["nfev"] == 30 and resumed["fun"] <= fact["fun"]
     assert (tmp_path / "run/log.csv").read_text().startswith((folder / "run/log.csv").read_text())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", examples.DECAY_RUNS)
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_a_run_with_outputs_opens_with_its_answer_and_goes_on(folder, name, cli, tmp_path):
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    fact, command = read(folder, "facts.json")[name], f"run {name}.toml --out {name} --json"
+    opened = json.loads(cli(command, "--budget 20").out)
+    for field in {"x", "fun", "outputs", "front", "nfev"} & fact.keys():
+        assert opened[field] == fact[field]
+    assert json.loads(cli(command, "--budget 24").out)["nfev"] == 24
+    for file in ("log.csv", "log.csv.series"):
+        assert (tmp_path / name / file).read_bytes().startswith((folder / name / file).read_bytes())

@@ -1,6 +1,6 @@
 """Hard searches that are stopped half way, through the public interface alone.
 
-`write` stores them. The files in format-2/under-way were written by release 0.2.0.
+`write` stores them. Each format's folder has those of the release that brought that format.
 """
 
 import contextlib
@@ -94,12 +94,13 @@ def record(result):
 
 
 def write_search(folder, name):
-    """Stop it as Ctrl-C does. Its facts have its record, and the points that come next."""
+    """Stop it as Ctrl-C does. Its facts have its record, and the rest of its batch."""
     search, file, copy = SEARCHES[name], folder / f"{name}.ckpt", folder / "copy"
     with contextlib.suppress(KeyboardInterrupt):
         minimize(name, search.budget, stop=search.stop, checkpoint=file)
     opened, seen = minimize(name, 1, checkpoint=shutil.copy(file, copy)), []
-    minimize(name, opened.nfev + 3, seen, checkpoint=shutil.copy(file, copy))
+    one_batch = {"callback": lambda result: result.nfev > opened.nfev}
+    minimize(name, search.budget, seen, checkpoint=shutil.copy(file, copy), **one_batch)
     copy.unlink()
     return {"record": record(opened), "pending": seen}
 
@@ -119,7 +120,7 @@ def open_study(journal, sampler):
 def write_study(folder):
     """A study in a journal, and its pickled sampler. The last trial is still running."""
     journal = folder / "study.journal"
-    study = open_study(journal, RavenSampler(seed=3))
+    study = open_study(journal, RavenSampler(seed=3, budget=3000))
     study.enqueue_trial({f"x{axis}": -1.0 for axis in range(8)})
     study.optimize(trial_loss, n_trials=250)
     running = study.ask()

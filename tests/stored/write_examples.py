@@ -3,7 +3,8 @@
 Run: python tests/stored/write_examples.py [--replace]
 
 facts.json has what each example held, for later versions to find again. shape.json has each stored
-kind's fields with their types, as seen over all algorithms and modes.
+kind's fields with their types, as seen over all algorithms and modes. under-way/ has hard
+searches that were stopped half way.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import contextlib
 import functools
 import importlib
 import inspect
+import io
 import itertools
 import json
 import pickle
@@ -23,17 +25,25 @@ from pathlib import Path
 
 import nevergrad as ng
 import numpy as np
+import optuna
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # as pytest does
 
 from helpers import CLI, KINKED_BOX, kinked, mpiexec, run
+from stored import under_way
 
 import rro_ng
 import rro_ng.adapters
 from rro_ng import state
+from rro_ng.adapters.optuna import RavenSampler
 from rro_ng.registry import lookup
+from rro_ng.spaces.axes import Real
+from rro_ng.spaces.fields import WrittenSpace
+from rro_ng.spaces.goals import SumOfSquares, TradeOff
 
 BUDGET = 3000
+#: With so few evaluations, AdaptiveRRO searches by a model.
+FEW = 60
 #: One name for each class of algorithm.
 ALGORITHMS = list(
     {lookup(name).algorithm: name for name in rro_ng.algorithm_names()[::-1]}.values()
@@ -62,6 +72,16 @@ def fenced(x):
     return kinked(x) if x[0] + x[1] < 1 else np.nan
 
 
+def residuals(x):
+    """Of a sum of three decays. The data have heights of 1.25, and rates of 0.5, 1.5 and 2.5."""
+    times = np.linspace(0, 2, 12)[:, None]
+    return (x[:3] * np.exp(-x[3:] * times) - 1.25 * np.exp(-times * [0.5, 1.5, 2.5])).sum(axis=1)
+
+
+def objectives(x):
+    return kinked(x), kinked(x + 1)
+
+
 #: Each mode's objective, and its arguments to `create` and to `minimize`.
 MODES = {
     "plain": (kinked, {}),
@@ -71,6 +91,11 @@ MODES = {
     "noisy": (shaken, {"noisy": True}),
     "separable": (rugged, {}),
     "failing": (fenced, {}),
+}
+#: The modes with several terms: the objective, and the function that takes it.
+GOALS = {
+    "fit": (residuals, rro_ng.least_squares),
+    "front": (objectives, rro_ng.pareto_front),
 }
 
 
@@ -104,6 +129,21 @@ class Shape:
         self.add_names("Nevergrad dump", own)
         self.add([item for item in own.values() if isinstance(item, state.Stateful)])
 
+    def add_sampler(self, sampler):
+        """The Optuna adapter's own objects are pickled with their attributes as they are."""
+        shape = self
+
+        class Watcher(pickle.Pickler):
+            def reducer_override(self, item):
+                if isinstance(item, state.Stateful):
+                    shape.add(item)
+                elif type(item).__module__.startswith(RavenSampler.__module__.rpartition(".")[0]):
+                    names = getattr(item, "_fields", None) or vars(item)
+                    shape.add_names(f"Optuna pickle: {type(item).__name__}", names)
+                return NotImplemented
+
+        Watcher(io.BytesIO()).dump(sampler)
+
     def add_names(self, kind, names):
         for name in names:
             self._kinds[kind].setdefault(name, set())
@@ -136,12 +176,15 @@ class Shape:
         return set(node)  # a stream
 
 
+NO_MODEL = {"model_flights": False}
+
+
 def watch_searches(shape):
     """Look at each algorithm in each mode, many times, in whole batches and in any order."""
     for name, mode in itertools.product(ALGORITHMS, MODES):
         fun, settings = MODES[mode]
         if name == "AdaptiveRRO":  # its searches come and go, some within a few evaluations
-            budget, every = 900, 7
+            budget, every = 910, 7
         elif settings:
             budget, every = 300, 70
         else:
@@ -150,13 +193,14 @@ def watch_searches(shape):
         watch_batches(shape, create(), fun, every)
         watch_any_order(shape, rro_ng.AnyOrder(create(workers=8)), fun, every)
     alone = {"gradient_flights": False, "axis_flights": False, "difference_flights": False}
+    alone |= NO_MODEL
     for fun, settings in MODES.values():  # in a short run the strategy may never get its turn
         strategy = rro_ng.create("AdaptiveRRO", KINKED_BOX, 3, 150, **settings, **alone)
         watch_batches(shape, strategy, fun, every=7)
     whole = [True] * 4 + [False] * 2  # with mostly integers, the budget's end goes to the reals
-    watch_batches(
-        shape, rro_ng.create("AdaptiveRRO", KINKED_BOX, 3, 300, integrality=whole), kinked, 5
-    )
+    mostly_whole = rro_ng.create("AdaptiveRRO", KINKED_BOX, 3, 1200, integrality=whole)
+    watch_batches(shape, mostly_whole, kinked, every=11)
+    shape.add(WrittenSpace([Real(0, 1)], {0: ".3f"}))  # only a problem file makes one
     large = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 500, 3, 2000, x0=np.zeros(500))
     watch_batches(shape, large, printed, every=100)
     distant = ng.optimizers.registry["PHO"](ng.p.Array(shape=(6,)), budget=300)
@@ -168,11 +212,27 @@ def watch_searches(shape):
             shape.add_dump(distant)
 
 
+def watch_models(shape):
+    """Look at the searches that are costly to run: those with few evaluations, fits and fronts."""
+    create = functools.partial(rro_ng.create, "AdaptiveRRO", KINKED_BOX, 3)
+    for mode in ("started", "constrained", "integer"):
+        fun, settings = MODES[mode]
+        watch_batches(shape, create(30, **settings), fun, every=3)
+    watch_batches(shape, create(300, goal=SumOfSquares()), residuals, every=3)
+    watch_batches(shape, create(30, goal=TradeOff(2)), objectives, every=3)
+    watch_batches(shape, create(150, goal=TradeOff(2), **NO_MODEL), objectives, every=7)
+    study = optuna.create_study(sampler=RavenSampler(seed=3))
+    study.optimize(under_way.trial_loss, n_trials=5)
+    under_way.trial_loss(study.ask())
+    shape.add_sampler(study.sampler)
+
+
 def watch_batches(shape, optimizer, fun, every):
     while optimizer.evaluations < optimizer.budget:
         before = optimizer.evaluations
         outputs = np.array([np.atleast_1d(fun(x)) for x in optimizer.ask(every)])
-        optimizer.tell(outputs[:, 0], outputs[:, 1:])
+        terms, constraints = np.hsplit(outputs, [outputs.shape[1] - optimizer.constraints])
+        optimizer.tell(terms if terms.shape[1] > 1 else terms[:, 0], constraints)
         if optimizer.evaluations // every > before // every:
             shape.add(optimizer)
 
@@ -191,36 +251,43 @@ def watch_any_order(shape, search, fun, every):
 
 def minimize(fact, file, budget, fun=None):
     """Start or resume the run of a checkpoint's `fact`."""
-    objective, settings = MODES[fact["mode"]]
+    if fact["mode"] in GOALS:
+        objective, solve = GOALS[fact["mode"]]
+        settings = {}
+    else:
+        objective, settings = MODES[fact["mode"]]
+        solve = functools.partial(rro_ng.minimize, method=fact["algorithm"])
     if fact["driver"] == "logged":
         settings = settings | {"log": file.with_suffix(".csv")}
     elif fact["driver"] == "asynchronous":
         settings = settings | {"asynchronous": True, "threads": 4}
-    name = fact["algorithm"]
-    return rro_ng.minimize(
-        fun or objective, KINKED_BOX, name, budget, 3, checkpoint=file, **settings
-    )
+    return solve(fun or objective, KINKED_BOX, budget=budget, rng=3, checkpoint=file, **settings)
 
 
 def record(result):
+    """A fit's `fun` is its residuals. A front's has a row for each point, and it has no history."""
     counts = {"nfev": result.nfev, "nit": result.nit, "nfail": result.nfail}
-    best = {"x": result.x.tolist(), "fun": result.fun, "violation": result.constr_violation}
-    return best | counts | {"history": result.history.tolist()}
+    best = {"x": result.x.tolist(), "fun": np.asarray(result.fun).tolist()}
+    history = {"history": result.history.tolist()} if hasattr(result, "history") else {}
+    return best | {"violation": result.constr_violation} | counts | history
 
 
-def write_checkpoint(folder, algorithm, mode="plain", driver="batches"):
+def write_checkpoint(folder, algorithm, mode="plain", driver="batches", budget=BUDGET):
     """Stop a run in the middle of a batch, as Ctrl-C does."""
     fact = {"algorithm": algorithm, "mode": mode, "driver": driver}
     file, calls = folder / f"{algorithm}-{mode}-{driver}.ckpt", itertools.count(1)
+    objective = (MODES | GOALS)[mode][0]
     last = 504 if algorithm == "AntLifeCycle" else 104  # the ants take 300 to found their nests
+    if budget == FEW:
+        fact["budget"], last = FEW, 26
 
     def interrupted(x):
         if next(calls) == last:
             raise KeyboardInterrupt
-        return MODES[mode][0](x)
+        return objective(x)
 
     with contextlib.suppress(KeyboardInterrupt):
-        minimize(fact, file, BUDGET, interrupted)
+        minimize(fact, file, budget, interrupted)
     copy = shutil.copytree(folder, folder.with_name("copy"))
     opened = minimize(fact, copy / file.name, budget=1)
     shutil.rmtree(copy)
@@ -273,6 +340,26 @@ alloy = { choices = ["steel", "titanium"] }
 MODEL = """def loss(rate, layers, alloy):
     return abs(rate - 0.01) + layers + (alloy == "steel"), 3 - layers
 """
+DECAY = """objective = "decay.py:simulate"
+{}
+
+[parameters]
+height = {{ values = [1, 1.5, 2, 3] }}
+rate = {{ low = 0.1, high = 3, start = 2.5 }}
+"""
+DECAY_MODEL = """import numpy as np
+
+
+def simulate(height, rate):
+    level = height * np.exp(-rate * np.arange(4))
+    return {"level": level, "left": level[-1], "cost": height + 1 / rate}
+"""
+#: What each run of that model is for. Their logs have named outputs and series.
+DECAY_RUNS = {
+    "design": 'maximize = "left"\nconstraints = ["cost <= 3", "height >= rate"]',
+    "front": 'minimize = ["cost"]\nmaximize = ["left"]',
+    "fit": '[fit]\ndata = "levels.csv"\ncompare = { level = "level" }',
+}
 
 
 def write_states(folder):
@@ -282,6 +369,7 @@ def write_states(folder):
     cases = [(name, "plain", "batches") for name in ALGORITHMS]
     cases += [("AdaptiveRRO", "noisy", "batches"), ("AdaptiveRRO", "integer", "logged")]
     cases += [(name, "constrained", "asynchronous") for name in ("AdaptiveRRO", "RRO")]
+    cases += [("AdaptiveRRO", mode, "logged", FEW) for mode in ("plain", "fit", "front")]
     checkpoints = dict(write_checkpoint(folder, *case) for case in cases)
     checkpoints[folder / "two-ranks.sharded"] = sharded(folder, 200)
     for file in checkpoints:
@@ -291,16 +379,25 @@ def write_states(folder):
         for name, is_bounded in [("AdaptiveRRO", True), ("AdaptiveRRO", False), ("RRO", False)]
     )
     watch_searches(shape)
+    watch_models(shape)
     return {file.name: fact for file, fact in (checkpoints | dumps).items()}, shape.as_dict()
 
 
 def write_folders(folder):
-    """Write a campaign's folder and a run's, and return the run's facts."""
+    """Write a campaign's folder and some runs', and return the runs' facts."""
     run([*CLI, *CAMPAIGN.split(), "--instances", "1"], folder)
     (folder / "problem.toml").write_text(PROBLEM)
     (folder / "model.py").write_text(MODEL)
-    flags = "run problem.toml --out run --seed 3 --budget 20 --json"
-    return {"run": json.loads(run([*CLI, *flags.split()], folder).stdout)}
+    (folder / "decay.py").write_text(DECAY_MODEL)
+    (folder / "levels.csv").write_text("level\n2.02\n1.19\n0.75\n0.44\n")
+    for name, keys in DECAY_RUNS.items():
+        (folder / f"{name}.toml").write_text(DECAY.format(keys))
+
+    def result(problem, out):
+        flags = f"run {problem}.toml --out {out} --seed 3 --budget 20 --json"
+        return json.loads(run([*CLI, *flags.split()], folder).stdout)
+
+    return {"run": result("problem", "run")} | {name: result(name, name) for name in DECAY_RUNS}
 
 
 def stored_kinds():
@@ -332,9 +429,11 @@ def main():
         shutil.rmtree(folder, ignore_errors=True)
     if folder.exists():
         parser.error(f"{folder} exists: raise FORMAT, or if it is unreleased give --replace")
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
     facts, shape = write_states(folder)
     write_lines(folder / "facts.json", facts | write_folders(folder))
     write_lines(folder / "shape.json", shape)
+    under_way.write(folder / "under-way")
     for leftover in [*folder.rglob(".*.lock"), *folder.rglob("*.pyc")]:
         leftover.unlink()
     unseen = stored_kinds() - shape.keys()
