@@ -8,6 +8,7 @@ from helpers import ROOT
 from hypothesis import HealthCheck, settings
 
 from rro_ng.adapters.cli import main
+from rro_ng.algorithms.adaptive import optimizer
 
 settings.register_profile(
     "seeded",
@@ -30,6 +31,12 @@ def pytest_configure():
 def pytest_collection_finish():
     """Spare the garbage collector from looking through the imported libraries again and again."""
     gc.freeze()
+
+
+@pytest.fixture
+def no_model_first(monkeypatch):
+    """Small budgets get the tables for ample ones, so that tests reach those solvers quickly."""
+    monkeypatch.setattr(optimizer, "has_few_evaluations", lambda budget, dimension: False)
 
 
 @pytest.fixture

@@ -48,6 +48,7 @@ def in_unit_cube(objective, bounds):
     return lambda x: OBJECTIVES[objective]((x - low) / np.where(high > low, high - low, 1))
 
 
+@pytest.mark.usefixtures("no_model_first")
 @settings(max_examples=20)
 @problems
 def test_points_are_in_the_box_and_the_best_is_the_best(
@@ -70,6 +71,7 @@ def test_points_are_in_the_box_and_the_best_is_the_best(
         assert fun(optimizer.best_x[None])[0] == pytest.approx(lowest, rel=1e-12, abs=0)
 
 
+@pytest.mark.usefixtures("no_model_first")
 @settings(max_examples=6)
 @problems
 def test_cutting_saving_and_spares_change_nothing(name, bounds, objective, size, workers, seed):
@@ -100,6 +102,7 @@ def test_seeds_decide_and_global_random_state_is_untouched(name):
     assert fingerprint(one) == fingerprint(same) != fingerprint(other)
 
 
+@pytest.mark.usefixtures("no_model_first")
 @pytest.mark.parametrize("budget", [1, 431])
 def test_the_budget_is_met_exactly_point_by_point_and_vectorised(name, budget):
     calls = []

@@ -64,6 +64,7 @@ def test_late_and_missing_results_do_not_stall_the_batches(disturbance):
     assert disturbed.optimizer.iteration >= 0.5 * calm.optimizer.iteration > 3
 
 
+@pytest.mark.usefixtures("no_model_first")
 def test_adaptive_rro_converges_with_late_and_missing_results():
     assert min(drive(make("AdaptiveRRO", workers=8), 800, out=8, silent=0.1)) < 1e-8
 
@@ -120,6 +121,7 @@ def test_a_batch_that_was_begun_is_finished_first(name):
     assert len(drive(search, 60)) + len(rest) == optimizer.evaluations
 
 
+@pytest.mark.usefixtures("no_model_first")
 @pytest.mark.parametrize("name", ["UniformSearch", "AdaptiveRRO"])
 def test_memory_stays_flat_when_results_never_come(name):
     search = AnyOrder(rro_ng.create(name, BOX, 0), remember=10)
