@@ -200,6 +200,8 @@ def watch_searches(shape):
     whole = [True] * 4 + [False] * 2  # with mostly integers, the budget's end goes to the reals
     mostly_whole = rro_ng.create("AdaptiveRRO", KINKED_BOX, 3, 1200, integrality=whole)
     watch_batches(shape, mostly_whole, kinked, every=11)
+    settling = rro_ng.create("AdaptiveRRO", KINKED_BOX, 3, 150, integrality=whole, **alone)
+    watch_batches(shape, settling, kinked, every=7)
     shape.add(WrittenSpace([Real(0, 1)], {0: ".3f"}))  # only a problem file makes one
     large = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 500, 3, 2000, x0=np.zeros(500))
     watch_batches(shape, large, printed, every=100)

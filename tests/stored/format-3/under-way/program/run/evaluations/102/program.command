@@ -1,0 +1,1 @@
+sh solve.sh 102
