@@ -11,6 +11,7 @@ from rro_ng import checks
 from rro_ng.algorithms.adaptive import AdaptiveRavens
 from rro_ng.algorithms.adaptive.context import SearchContext
 from rro_ng.algorithms.adaptive.solvers.gauss_newton import jacobian as jacobians
+from rro_ng.algorithms.adaptive.solvers.gauss_newton.archive import Jacobian
 from rro_ng.algorithms.adaptive.solvers.gauss_newton.log_scale import LogScale
 from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.arrays import Floats, Ints, Mask
@@ -50,7 +51,8 @@ class Fit:
         jac: `(m, D)`, their slopes. A column is NaN for a parameter that is fixed or discrete,
             and all are if the run ended too early to know them.
         covariance: `(D, D)`, as `curve_fit` has it. A parameter's row and column are NaN if it is
-            on a bound or has no slopes, and `inf` if it is undetermined.
+            on a bound, fixed or discrete, and `inf` if it is undetermined. All are NaN if the run
+            ended with too few evaluations near `x`.
         on_bound: `(D,)`. The others' errors hold with these kept where they are.
         undetermined: `(D,)`, the parameters that the data do not determine.
     """
@@ -108,8 +110,8 @@ class Fit:
             return "not determined by the data"
         if error == np.inf:
             return "no error: too few data to estimate their scatter"
-        if np.isnan(self.jac).all():
-            return "no error: the slopes are not known"
+        if np.isnan(self.covariance).all():
+            return "no error: too few evaluations near the answer"
         return "no error: fixed or discrete" if np.isnan(error) else f"+- {error:.2g}"
 
 
@@ -184,18 +186,21 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
         return fit
     fit.on_bound[columns] = _is_on_bound(context)
     with one_blas_thread(), np.errstate(all="ignore"):
-        jacobian = jacobians.measured_jacobian(context)
+        jacobian = measured = jacobians.measured_jacobian(context)
         if jacobian is None and has_ended:
             jacobian = jacobians.modelled_jacobian(context)
         if jacobian is not None:
             steps = _steps_in_values(snapshot, context, jacobian.steps)[columns]
             fit.jac[:, columns] = jacobian.changes / steps
             _fill_covariance(fit, jacobian, columns, steps, absolute_sigma)
+    if measured is None and fit.undetermined.any():  # That may be the model's fault.
+        fit.undetermined[:] = False
+        fit.covariance[:] = np.nan
     return fit
 
 
 def _fill_covariance(
-    fit: Fit, jacobian: jacobians.Jacobian, columns: Ints, steps: Floats, absolute_sigma: bool
+    fit: Fit, jacobian: Jacobian, columns: Ints, steps: Floats, absolute_sigma: bool
 ) -> None:
     is_free = ~fit.on_bound[columns]
     if not is_free.any():

@@ -10,7 +10,7 @@ from rro_ng.arrays import Floats, Mask
 _RESOLVED = 2.0
 #: That error is at least this share of the largest singular value, because of rounding.
 _LEAST_ERROR = 1e-9
-#: A parameter is undetermined if lost directions, taken at their best, add this many times its variance.
+#: A parameter is undetermined if lost directions add at least this many times its variance.
 _DOMINANT = 4.0
 
 

@@ -1,6 +1,6 @@
 """The portfolio for a fit: a descent from the start, and then descents into other valleys.
 
-Whenever a descent ends in a new best valley, differences measure the Jacobian there.
+Differences measure the Jacobian in the best valley, at the latest when the budget ends.
 """
 
 import math
@@ -11,8 +11,9 @@ from numpy.random import Generator
 from rro_ng.arrays import Mask
 
 from ..context import SearchContext
+from ..solvers.gauss_newton.archive import FitArchive
 from ..solvers.gauss_newton.descent import GaussNewton
-from ..solvers.gauss_newton.jacobian import CentralDifferences, FitArchive, measured_jacobian
+from ..solvers.gauss_newton.jacobian import CentralDifferences, measured_jacobian
 from ..solvers.gauss_newton.log_scale import LogScale
 from . import plain
 from .table import FOLLOW_UP, Portfolio, Row, SolverEnd, always
@@ -24,11 +25,13 @@ _TOLERANCE = 1e-6
 _POLISH_TOLERANCE = 1e-13
 #: The first descent has the workers to itself for this many evaluations a variable, or rounds.
 _HEAD_START = 40
-#: A restart begins a normal step from the user's start, with a deviation between these factors of e.
+#: A restart is a normal step on the log scale from the start, with a deviation between these.
 _NEAREST_RESTART = 0.5
 _FURTHEST_RESTART = 2.0
 #: From this many evaluations a variable, the budget's end is kept for the Jacobian.
 _JACOBIAN_BUDGET = 20
+#: With less, that is done once D + 1 evaluations have gained under this share of the cost.
+_REAL_GAIN = 0.01
 #: Differences wait for this many evaluations a variable, since an early valley may not last.
 _JACOBIAN_DELAY = 30
 #: After this many evaluations a variable, a population joins in, for residuals without slopes.
@@ -37,11 +40,8 @@ _POPULATION_DELAY = 100
 
 def _ordered(context: SearchContext) -> Mask:
     """The reals and the integers, along which slopes mean something."""
-    return (
-        ~context.discrete
-        if context.lattice is None
-        else ~context.discrete | context.lattice.ordered
-    )
+    is_real = ~context.discrete
+    return is_real if context.lattice is None else is_real | context.lattice.ordered
 
 
 def _has_slopes(context: SearchContext) -> bool:
@@ -53,7 +53,7 @@ def _has_reals(context: SearchContext) -> bool:
 
 
 def _is_mixed(context: SearchContext) -> bool:
-    return _has_reals(context) and context.lattice is not None
+    return _has_reals(context) and bool(context.discrete.any())
 
 
 def _restarts(context: SearchContext) -> bool:
@@ -89,7 +89,7 @@ def _from_anywhere(context: SearchContext, rng: Generator) -> GaussNewton:
 def _basin_hop(context: SearchContext, rng: Generator) -> GaussNewton:
     """The reals are fitted anew, with one or two integers or choices changed, or else one real."""
     scale, start = LogScale(context, ~context.discrete), context.archive.best_point
-    if context.lattice is None:
+    if context.lattice is None or not context.discrete.any():
         steps = np.diag(_FURTHEST_RESTART * rng.standard_normal(scale.dimension))
         starts = scale.either_way(context, start, rng.choice(steps, 1))
     else:
@@ -131,11 +131,13 @@ def _whole_descent(context: SearchContext) -> float:
 
 
 def _jacobian_evaluations(context: SearchContext) -> float:
-    """An attempt of the differences. A small budget goes to the first descent, while that lasts."""
-    is_affordable = (
-        context.budget >= _JACOBIAN_BUDGET * context.dimension or "restart" in context.runs
-    )
-    return is_affordable * (2 * context.dimension + 2 + context.workers)
+    """An attempt of the differences. A small budget goes to the descent, while that gains."""
+    archive, dimension = context.archive, context.dimension
+    earlier_best = archive.values[: -dimension - 1].min(initial=math.inf)
+    is_gaining = earlier_best > (1 + _REAL_GAIN) * archive.best_value
+    if is_gaining and context.budget < _JACOBIAN_BUDGET * dimension:
+        return 0
+    return 2 * dimension + 2 + context.workers
 
 
 ROWS = [

@@ -17,7 +17,7 @@ from ...context import SearchContext
 from ..base import BaseSolver, Feedback, Plan
 from .local_model import ModelBuilder
 from .log_scale import LogScale
-from .subproblem import Region, constrained_step, cost, model_step
+from .subproblem import StepLimits, constrained_step, cost, model_step
 from .trust_region import FitTrustRegion, TrialStep, is_to_blame
 
 #: A probe is this share of the last step's length, and at most the longest.
@@ -86,6 +86,7 @@ class GaussNewton(BaseSolver):
             self._judge_trials(context)
         if self._failures >= _MOST_FAILURES * context.workers:
             self.done, self.status = True, "blocked"
+        self.done |= self._region.is_lost_in_noise
         self.done |= self._idle_steps >= _IDLE_STEPS + self._models.scale.dimension
         if not (self.done or self.pending or len(self._unsent)):
             # Only planning shows that the descent has converged, and the scheduler should know now.
@@ -152,7 +153,9 @@ class GaussNewton(BaseSolver):
     def _trial_or_probes(self, context: SearchContext, model: ResidualModel) -> Plan:
         """A trial, or else the probes that the model needs first. Several workers get both."""
         region, is_serial = self._region, context.workers == 1
-        is_real = ~context.discrete[self._models.scale.axes]
+        # A probe cannot move an integer, or a real whose last digit is longer than the probe.
+        spacing = self._models.scale.spacing(context, self.point)
+        is_real = spacing < self._probe_length(region.length) / 2
         _, errors, directions = np.linalg.svd(model.neighbourhood.slope_root * is_real)
         errors[errors <= _LEAST_ERROR * self._models.shortest_probe] = 0
         allowed = region.allowed_error()
@@ -192,9 +195,11 @@ class GaussNewton(BaseSolver):
         """The model's best point within the radius. Reals adapt to the rounding of integers."""
         scale = self._models.scale
         low, high = scale.steps(self.point, self.limits.pairs.T)
-        region = Region(low.clip(max=0), high.clip(min=0), self._region.radius_of(self._trials_out))
+        region = StepLimits(
+            low.clip(max=0), high.clip(min=0), self._region.radius_of(self._trials_out)
+        )
         points = [self._best_in(context, model, region)]
-        is_integer = context.discrete[scale.axes]
+        is_integer = scale.spacing(context, self.point) > 0
         if is_integer.any():
             rounded = scale.steps(self.point, points.pop())
             for held in (0 * rounded, rounded):
@@ -209,7 +214,7 @@ class GaussNewton(BaseSolver):
             length, self.value, now, costs[best], is_to_blame(slope_error, length)
         )
 
-    def _best_in(self, context: SearchContext, model: ResidualModel, region: Region) -> Floats:
+    def _best_in(self, context: SearchContext, model: ResidualModel, region: StepLimits) -> Floats:
         if context.constraints:
             _, values = _split(context, self._outputs)
             constraints = self._models.constraints(context.archive, self.point, values)
@@ -251,15 +256,14 @@ class GaussNewton(BaseSolver):
     def _probes(
         self, context: SearchContext, centre: Floats, directions: Floats, step_length: float
     ) -> Floats:
-        length = max(min(_PROBE_SHARE * step_length, _LONGEST_PROBE), self._models.shortest_probe)
-        return self._along(context, centre, length * directions)
+        return self._along(context, centre, self._probe_length(step_length) * directions)
+
+    def _probe_length(self, step_length: float) -> float:
+        return max(min(_PROBE_SHARE * step_length, _LONGEST_PROBE), self._models.shortest_probe)
 
     def _axis_probes(self, context: SearchContext, centre: Floats, lengths: Floats) -> Floats:
-        """One for each axis, which goes at least as far as the next integer."""
-        scale = self._models.scale
-        if context.lattice is not None:
-            spacing = context.lattice.spacing(centre)[scale.axes]
-            lengths = np.maximum(lengths, spacing / scale.sizes(centre))
+        """One for each axis, which goes at least as far as its next value."""
+        lengths = np.maximum(lengths, self._models.scale.spacing(context, centre))
         return self._along(context, centre, np.diag(lengths))
 
     def _along(self, context: SearchContext, centre: Floats, steps: Floats) -> Floats:

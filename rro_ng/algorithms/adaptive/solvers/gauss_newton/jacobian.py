@@ -1,71 +1,25 @@
 """The Jacobian at a fit's answer, by central differences, with an estimate of its error."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from rro_ng.arrays import Floats
-from rro_ng.state import Stateful
+from rro_ng.arrays import Floats, Mask
 
-from ...archive import Archive
 from ...context import SearchContext
 from ..base import BaseSolver, Feedback, Plan
+from .archive import FitArchive, Jacobian
 from .local_model import ModelBuilder
 from .log_scale import LogScale
 
-#: The differences move a usual parameter by the first of these shares, which suits five printed
+#: The differences move a typical parameter by the first of these shares, which suits five printed
 #: digits. If that leaves some direction in doubt, the others are tried.
-_SHARES = (1e-2, 1e-4, 5e-2)
+_SHARES = (3e-2, 1e-3, 1e-1)
 #: A parameter with little effect moves at most this many times that share.
-_WEAK_FACTOR = 4.0
-#: No direction is in doubt if each singular value is this many times the error.
-_CLEAR = 10.0
+_WEAK_FACTOR = 3.0
 #: After a failure, the offset along that line is multiplied by this.
 _RETRY_FACTOR = -0.6
 _MOST_RETRIES = 3
 #: A Jacobian serves for points within this many of its first differences' steps.
-_REACH = 2.0
-#: A fit's archive has room for this many rows for each parameter, and for each of four more.
-ROWS_PER_VARIABLE = 6
-
-
-@dataclass(eq=False)
-class Jacobian(Stateful):
-    """The slopes of the residuals at a point, along the real axes.
-
-    Attributes:
-        changes: `(m, reals)`, the slopes times `steps`. NaN along an axis whose probes all failed.
-        error: About the length of the error in `changes @ v`, for a unit vector v.
-        reach: `(reals,)`, how far from the point it still serves.
-    """
-
-    point: Floats
-    changes: Floats
-    steps: Floats
-    error: float
-    reach: Floats
-
-    @property
-    def relative_error(self) -> float:
-        size = np.linalg.norm(self.changes)
-        return float(self.error / size) if size > 0 else np.inf
-
-    @property
-    def is_clear(self) -> bool:
-        if not np.isfinite(self.changes).all():
-            return False
-        return bool(np.linalg.svd(self.changes, compute_uv=False)[-1] > _CLEAR * self.error)
-
-
-class FitArchive(Archive):
-    """It keeps the latest Jacobian, since it may drop the rows that this was made from."""
-
-    def __init__(self, start: Floats, *, constraints: int, is_discrete: bool) -> None:
-        super().__init__(start, constraints=constraints, is_discrete=is_discrete)
-        self.jacobian: Jacobian | None = None
-
-    def _fewest_rows(self) -> int:
-        return ROWS_PER_VARIABLE * (len(self.best_point) + 4)
+_REACH = 1.1
 
 
 def measured_jacobian(context: SearchContext) -> Jacobian | None:
@@ -111,7 +65,7 @@ class CentralDifferences(BaseSolver):
         self._unit_steps = self._steps_of_equal_effect(context)
         self._best: Jacobian | None = None
         self._attempt = 0
-        self._lay_out()
+        self._lay_out(context)
 
     def advance(self, context: SearchContext) -> None:
         if self.pending or len(self._unsent) or self._is_wanted.any():
@@ -125,17 +79,17 @@ class CentralDifferences(BaseSolver):
             self._is_wanted = missing
             self._next_round()
             return
-        jacobian = self._jacobian()
+        jacobian = self._jacobian(context)
         if self._best is None or jacobian.relative_error < self._best.relative_error:
             self._best = jacobian
-            self._attempt = len(_SHARES) if self._attempt else 0
+        is_settled = self._attempt > 0 and self._best is jacobian
         if isinstance(context.archive, FitArchive):
             context.archive.jacobian = self._best
         self._attempt += 1
-        if self._best.is_clear or self._attempt >= len(_SHARES):
+        if is_settled or self._best.is_clear or self._attempt == len(_SHARES):
             self.done, self.status = True, "converged"
         else:
-            self._lay_out()
+            self._lay_out(context)
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
         tags = np.argwhere(self._is_wanted)
@@ -158,11 +112,14 @@ class CentralDifferences(BaseSolver):
         effects = np.linalg.norm(rough.changes, axis=0) * sizes / rough.steps
         return np.asarray(sizes * np.fmin(np.median(effects) / effects, _WEAK_FACTOR))
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, context: SearchContext) -> None:
         """Begin an attempt. Next to a bound, both points of an axis lie on its inner side."""
         below = (self._centre - self.limits.low)[self._is_real]
         above = (self.limits.high - self._centre)[self._is_real]
         steps = np.minimum(_SHARES[self._attempt] * self._unit_steps, np.maximum(below, above) / 2)
+        if context.lattice is not None:  # The diagonal, too, must reach a real's next digit.
+            digits = context.lattice.resolution(self._centre)[self._is_real]
+            steps = np.maximum(steps, digits * np.sqrt(len(steps)))
         self._steps = np.where(above < steps, -steps, steps)
         is_central = np.minimum(below, above) >= steps
         self._lines = np.vstack(
@@ -180,15 +137,24 @@ class CentralDifferences(BaseSolver):
         points[..., self._is_real] += offsets[..., None] * (self._lines * self._steps)[:, None]
         return points
 
-    def _is_inside(self, offsets: Floats) -> Floats:
+    def _is_inside(self, offsets: Floats) -> Mask:
         points = self._points(offsets)
         return np.asarray(((self.limits.low <= points) & (points <= self.limits.high)).all(axis=2))
 
-    def _jacobian(self) -> Jacobian:
-        a, b = self._offsets.T[..., None]
-        slopes = (b**2 * self._changes[:, 0] - a**2 * self._changes[:, 1]) / (a * b * (b - a))
+    def _jacobian(self, context: SearchContext) -> Jacobian:
+        """The offsets are taken from the points as they were evaluated, which may be rounded."""
+        points = context.snap(
+            self.limits.clip(self._points(self._offsets).reshape(-1, context.dimension))
+        )
+        moves = (points - self._centre)[:, self._is_real] / self._steps
+        first, second = moves[0::2], moves[1::2]
+        a = np.append(first.diagonal(), self._offsets[-1, 0])[:, None]
+        b = np.append(second.diagonal(), self._offsets[-1, 1])[:, None]
+        first_weights, second_weights = b / (a * (b - a)), a / (b * (a - b))
+        slopes = first_weights * self._changes[:, 0] + second_weights * self._changes[:, 1]
         slopes[~np.isfinite(slopes)] = np.nan
-        mismatch = slopes[-1] - self._lines[-1] @ slopes[:-1]
+        diagonal = first_weights[-1] * first[-1] + second_weights[-1] * second[-1]
+        mismatch = slopes[-1] - diagonal @ np.nan_to_num(slopes[:-1])
         error = float(np.linalg.norm(np.nan_to_num(mismatch)))
         reach = _REACH * _SHARES[0] * self._unit_steps
         return Jacobian(self._centre.copy(), slopes[:-1].T, self._steps.copy(), error, reach)

@@ -1,4 +1,4 @@
-"""Which rows of the archive a model is fitted to, and what is learnt from one model for the next."""
+"""Which rows of the archive a model is fitted to, and what one model passes on to the next."""
 
 import numpy as np
 
@@ -28,7 +28,8 @@ _MOST_NOISE = 1e-4
 _NOISE_FACTOR = 5.0
 #: More noise is believed only if it raises the log likelihood by this much.
 _NOISE_EVIDENCE = 0.5
-#: In so many fits, the noise can go from its first guess to what few printed digits cause.
+#: A model with no history starts from this much noise, and has so many fits to correct that.
+_NOISE_OF_FIVE_DIGITS = 1e-5
 _SETTLING_FITS = 8
 
 
@@ -78,6 +79,7 @@ class ModelBuilder(Stateful):
 
         None unless it has more neighbours than slopes, by which to judge its errors.
         """
+        self.noise = _NOISE_OF_FIVE_DIGITS
         for _ in range(_SETTLING_FITS):
             model = self.residuals(archive, centre, residuals)
             if model is None or len(model.neighbourhood.stretched) <= self.scale.dimension:
@@ -117,7 +119,9 @@ class ModelBuilder(Stateful):
         )
         rows = np.flatnonzero(is_usable & is_alike & (distances > 0))
         count = _NEIGHBOURS_PER_VARIABLE * len(self.metric) + _MORE_NEIGHBOURS
-        rows = rows[np.argsort(distances[rows], kind="stable")[:count]]
+        # A difference's error grows with its length, and with the noise over its length.
+        errors = distances[rows] + self.noise / distances[rows]
+        rows = rows[np.argsort(errors, kind="stable")[:count]]
         rows = rows[abs(outputs[rows]).max(axis=1, initial=0) < _LARGEST_OUTPUT]
         return rows, steps[rows]
 

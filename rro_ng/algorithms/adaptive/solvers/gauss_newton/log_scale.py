@@ -51,12 +51,19 @@ class LogScale(Stateful):
         return context.snap(context.limits.clip(np.where(whole == 0, centre, moved)))
 
     def either_way(self, context: SearchContext, centre: Floats, steps: Floats) -> Floats:
-        """`points`, but a step that a bound would cut short goes the other way if that is longer."""
+        """`points`, but a step that a bound cuts short goes the other way if that is longer."""
         ahead = self.points(context, centre, steps)
         behind = self.points(context, centre, -steps)
         room_ahead = np.linalg.norm(self.steps(centre, ahead), axis=1, keepdims=True)
         room_behind = np.linalg.norm(self.steps(centre, behind), axis=1, keepdims=True)
         return np.where(room_ahead >= 0.9 * room_behind, ahead, behind)
+
+    def spacing(self, context: SearchContext, point: Floats) -> Floats:
+        """The shortest step that changes each axis: to the next integer, or the next digit."""
+        if context.lattice is None:
+            return np.zeros(self.dimension)
+        gaps = np.maximum(context.lattice.spacing(point), context.lattice.resolution(point))
+        return np.asarray(gaps[self.axes] / self.sizes(point))
 
     def sizes(self, point: Floats) -> Floats:
         """How far each axis moves for each unit of a short step from this point."""

@@ -23,16 +23,18 @@ _LEAST_DAMPING = 1e-20
 _MOST_ITERATIONS = 30
 
 
-class Region(NamedTuple):
+class StepLimits(NamedTuple):
     """The steps with `low <= step <= high` that are no longer than `radius`."""
 
     low: Floats
     high: Floats
     radius: float
 
-    def holding(self, axes: Mask, step: Floats) -> "Region":
+    def holding(self, axes: Mask, step: Floats) -> "StepLimits":
         """Those of its steps that agree with this one on some axes."""
-        return Region(np.where(axes, step, self.low), np.where(axes, step, self.high), self.radius)
+        return StepLimits(
+            np.where(axes, step, self.low), np.where(axes, step, self.high), self.radius
+        )
 
 
 def cost(residuals: Floats) -> float:
@@ -57,7 +59,7 @@ def damped_step(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
     return np.nan_to_num(step @ directions)
 
 
-def linear_step(jacobian: Floats, residuals: Floats, region: Region) -> Floats:
+def linear_step(jacobian: Floats, residuals: Floats, region: StepLimits) -> Floats:
     """A damped step in a region. Parameters that meet their bounds are held there, one by one."""
     low, high, radius = region
     step = np.zeros(len(low)).clip(low, high)
@@ -80,7 +82,7 @@ def linear_step(jacobian: Floats, residuals: Floats, region: Region) -> Floats:
     return step
 
 
-def model_step(model: ResidualModel, region: Region) -> Floats:
+def model_step(model: ResidualModel, region: StepLimits) -> Floats:
     """A step toward the model's lowest cost in a region."""
     step = np.zeros(len(region.low)).clip(region.low, region.high)
     residuals, jacobian = model.predict(step)
@@ -106,22 +108,24 @@ def model_step(model: ResidualModel, region: Region) -> Floats:
 
 
 def _corrected(
-    model: ResidualModel, region: Region, start: Floats, move: Floats, hoped: float
+    model: ResidualModel, region: StepLimits, start: Floats, move: Floats, hoped: float
 ) -> Floats:
     """The end of a move, with a second-order correction if its cost is above the hoped one."""
     end = (start + move).clip(region.low, region.high)
     residuals, jacobian = model.predict(end)
     if cost(residuals) <= hoped:
         return end
-    around = Region(region.low - end, region.high - end, _CORRECTION * float(np.linalg.norm(move)))
+    around = StepLimits(
+        region.low - end, region.high - end, _CORRECTION * float(np.linalg.norm(move))
+    )
     other = end + linear_step(jacobian, residuals, around)
     return other if cost(model.predict(other)[0]) < cost(residuals) else end
 
 
 def constrained_step(
-    model: ResidualModel, constraints: ResidualModel, margins: Floats, region: Region
+    model: ResidualModel, constraints: ResidualModel, margins: Floats, region: StepLimits
 ) -> Floats:
-    """The same with each modelled constraint below `-margins`, or else as near to that as can be."""
+    """The same with each modelled constraint below `-margins`, or as near to that as can be."""
     from scipy.optimize import minimize  # slow to import
 
     step = model_step(model, region)

@@ -29,6 +29,9 @@ _ERROR_FOR_A_STEP = 100.0
 _ERROR_TO_BLAME = 2.0
 #: To confirm the end, the slopes need be no better than for a step of this length.
 _CONFIRMING_LENGTH = 1e-3
+#: A poor step on good slopes is futile if it promised less than this share of the cost.
+_SMALL_PROMISE = 0.01
+_MOST_FUTILE_STEPS = 4
 #: The margins of the constraints shrink by this factor after each feasible trial.
 _MARGIN_DECAY = 0.1
 
@@ -51,7 +54,8 @@ class TrialStep(NamedTuple):
 
 
 class FitTrustRegion(Stateful):
-    """
+    """It grows after steps that went as predicted, and shrinks after poor ones.
+
     Attributes:
         length: That of the last step, which sets the length of probes.
         margins: `(k,)`, how far inside its limit each modelled constraint is kept.
@@ -62,6 +66,12 @@ class FitTrustRegion(Stateful):
         self.margins = np.zeros(constraints)
         self._is_suspect = False
         self._was_infeasible = False
+        self._futile_steps = 0
+
+    @property
+    def is_lost_in_noise(self) -> bool:
+        """Whether small gains keep failing to come, however short the steps are."""
+        return self._futile_steps >= _MOST_FUTILE_STEPS
 
     def radius_of(self, trial: int) -> float:
         """The radius for a trial, when so many others are out."""
@@ -98,6 +108,10 @@ class FitTrustRegion(Stateful):
             self.radius = min(max(self.radius, _GROWTH * trial.length), _LARGEST_RADIUS)
         self.margins = self.margins + excess / 2 if excess.any() else _MARGIN_DECAY * self.margins
         self._was_infeasible = is_infeasible
+        if abs(ratio - 1) < 1 - _GOOD_RATIO:
+            self._futile_steps = 0
+        elif self._is_suspect and trial.predicted > (1 - _SMALL_PROMISE) * trial.cost:
+            self._futile_steps += not trial.blames_slopes
 
 
 def is_to_blame(slope_error: float, length: float) -> bool:

@@ -1,0 +1,175 @@
+"""Expected values are scipy's. tests/promises/ has the workers, the kills and the resumes."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import rro_ng
+from rro_ng import InputError
+
+TIMES = np.linspace(0, 4, 40)
+SCATTER = np.random.default_rng(0).normal(size=40)
+BOUNDS = [(0, 1e4), (0, 100), (-100, 100)]
+START = [100, 0.5, 1]
+
+
+def decay(times, height, rate, level):
+    return height * np.exp(-rate * times) + level
+
+
+DATA = decay(TIMES, 250, 1.3, 12) + SCATTER
+BEST, COVARIANCE = optimize.curve_fit(decay, TIMES, DATA, START)
+ERRORS = np.sqrt(COVARIANCE.diagonal())
+
+
+def residuals(x):
+    return decay(TIMES, *x) - DATA
+
+
+def printed(values):
+    return np.array([float(f"{value:.5g}") for value in values])
+
+
+def fit(fun=residuals, bounds=BOUNDS, budget=60, x0=START, **keywords):
+    return rro_ng.least_squares(fun, bounds, budget, 0, x0=x0, **keywords)
+
+
+def test_the_fields_are_those_of_scipy():
+    ours = fit(budget=130)
+    theirs = optimize.least_squares(residuals, START, jac="3-point", ftol=1e-14, xtol=1e-14)
+    assert ours.x == pytest.approx(theirs.x, rel=1e-6)
+    assert ours.cost == pytest.approx(theirs.cost, rel=1e-10)
+    assert ours.fun == pytest.approx(residuals(ours.x))
+    assert ours.jac == pytest.approx(theirs.jac, rel=0.01, abs=1e-4)
+    assert ours.covariance == pytest.approx(COVARIANCE, rel=0.01)
+    assert ours.correlations[0] == (1, 2, pytest.approx(COVARIANCE[1, 2] / ERRORS[1:].prod(), 0.01))
+    assert (ours.nfev, ours.success) == (130, True)
+
+
+def test_given_deviations_are_taken_as_they_are():
+    expected = optimize.curve_fit(decay, TIMES, DATA, START, np.full(40, 5.0), True)[1]
+    result = fit(lambda x: residuals(x) / 5, absolute_sigma=True)
+    assert result.covariance == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("budget", [30, 75])
+def test_five_printed_digits_leave_the_errors_right(budget):
+    result = fit(lambda x: printed(decay(TIMES, *x)) - DATA, budget=budget)
+    assert (abs(result.x - BEST) < 0.1 * ERRORS).all()
+    assert result.standard_errors == pytest.approx(ERRORS, rel=0.03)
+
+
+def test_failures_at_the_start_and_in_the_differences_leave_them_right():
+    calls = iter(range(1000))
+    result = fit(lambda x: residuals(x) if next(calls) % 5 else np.nan, budget=130)
+    assert result.x == pytest.approx(BEST, rel=1e-4)
+    assert result.standard_errors == pytest.approx(ERRORS, rel=0.03)
+
+
+def test_a_run_that_a_target_ends_gets_errors_from_its_model():
+    result = fit(target=(1 + 1e-8) * np.sum(residuals(BEST) ** 2) / 2)
+    assert result.nfev < 40
+    assert result.standard_errors == pytest.approx(ERRORS, rel=0.1)
+
+
+@pytest.mark.parametrize("budget", [1, 3, 7])
+def test_too_few_evaluations_give_no_errors_and_do_not_blame_the_data(budget):
+    result = fit(budget=budget)
+    assert result.fun == pytest.approx(residuals(result.x))
+    assert np.isnan(result.standard_errors).all() and not result.undetermined.any()
+    assert "too few evaluations" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("level", "keywords", "words"),
+    [
+        ((-100, 10), {}, "on a bound"),
+        ((10, 10), {}, "fixed"),
+        ((-100, 10), {"integrality": [0, 0, 1]}, "discrete"),
+    ],
+)
+def test_a_held_parameter_has_no_error_and_the_others_allow_for_that(level, keywords, words):
+    result = fit(bounds=[*BOUNDS[:2], level], x0=[100, 0.5, max(level[0], 1)], **keywords)
+    best, covariance = optimize.curve_fit(lambda t, *x: decay(t, *x, 10), TIMES, DATA, START[:2])
+    assert result.x == pytest.approx([*best, 10], rel=1e-4)
+    assert result.covariance[:2, :2] == pytest.approx(covariance, rel=0.01)
+    assert np.isnan(result.covariance[2]).all()
+    assert result.on_bound.tolist() == [False, False, words == "on a bound"]
+    assert words in result.summary(["height", "rate", "level"]).splitlines()[2]
+
+
+@pytest.mark.parametrize("shown", [np.asarray, printed])
+@pytest.mark.parametrize(
+    ("height", "expected"),
+    [(np.multiply, [0, 3]), (np.add, [0, 3]), (lambda first, unused: first, [3])],
+)
+def test_parameters_that_the_data_cannot_tell_apart_are_named(height, expected, shown):
+    def fun(x):
+        return shown(decay(TIMES, height(x[0], x[3]), x[1], x[2])) - DATA
+
+    result = fit(fun, [*BOUNDS, (0.1, 1e3)], x0=[*START, 2], budget=70)
+    assert np.flatnonzero(result.undetermined).tolist() == expected
+    assert np.isinf(result.standard_errors[expected]).all()
+    assert result.standard_errors[1:3] == pytest.approx(ERRORS[1:], rel=0.03)
+    assert "not determined" in result.summary()
+
+
+def test_fewer_residuals_than_parameters_are_fitted_exactly():
+    result = fit(lambda x: residuals(x)[::20])
+    assert result.cost < 1e-15
+    assert np.isinf(result.standard_errors).all()
+
+
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_an_active_constraint_is_met(keep_feasible):
+    limit = optimize.NonlinearConstraint(lambda x: x[0] * x[1], 0, 280, keep_feasible=keep_feasible)
+    result = fit(constraints=limit, budget=50)
+    on_limit = optimize.least_squares(lambda x: residuals([x[0], 280 / x[0], x[1]]), [250, 12])
+    assert result.constr_violation == 0
+    assert result.cost == pytest.approx(on_limit.cost, rel=1e-5)
+
+
+def test_an_infeasible_start_is_left():
+    result = fit(lambda x: (residuals(x), 1.5 - x[1]), constraints=1)
+    best, _ = optimize.curve_fit(lambda t, height, level: decay(t, height, 1.5, level), TIMES, DATA)
+    assert result.x == pytest.approx([best[0], 1.5, best[1]], rel=1e-4)
+
+
+def test_no_start_is_needed():
+    assert fit(x0=None, budget=100).x == pytest.approx(BEST, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_rest_of_the_budget_finds_a_better_valley():
+    def waves(x):
+        return x[0] * np.sin(x[1] * TIMES) - 2 * np.sin(3 * TIMES)
+
+    assert optimize.least_squares(waves, [1, 0.7], bounds=(0.1, 10)).cost > 1
+    assert fit(waves, [(0.1, 10)] * 2, x0=[1, 0.7], budget=300).x == pytest.approx([2, 3])
+
+
+def test_a_callback_gets_a_fit():
+    costs = []
+    result = fit(callback=lambda so_far: costs.append(so_far.cost) or so_far.cost < 100)
+    assert costs[-1] == result.cost < 100 < costs[-2]
+
+
+def test_too_many_residuals_are_refused_at_the_first_evaluation():
+    calls = []
+    with pytest.raises(InputError, match="at most 714,285 residuals, got 714,286"):
+        fit(lambda x: calls.append(x) or np.ones(714_286))
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"method": "RRO"}, "takes no method"),
+        ({"noisy": True}, "takes no noisy"),
+        ({"worker": 2}, "workers"),
+        ({"bounds": [(0, 1)] * 501, "x0": None}, "at most 500 parameters"),
+    ],
+)
+def test_refusals_name_their_cause(keywords, message):
+    with pytest.raises(InputError, match=message):
+        fit(**keywords)
