@@ -26,8 +26,6 @@ from .settings import Settings
 
 #: With no other limit, a fit has this many evaluations for each parameter, and for one more.
 _BUDGET_PER_VARIABLE = 100
-#: A parameter is on a bound if it is nearer to it than this share of its own size.
-_ON_BOUND = 1e-6
 #: A summary shows this many of the largest correlations.
 _SHOWN_CORRELATIONS = 3
 #: The keywords of a run that a fit does not take, and why.
@@ -104,10 +102,10 @@ class Fit:
 
     def _error_text(self, axis: int) -> str:
         error = self.standard_errors[axis]
+        if self.undetermined[axis]:
+            return "not determined by the data" + ", and on a bound" * bool(self.on_bound[axis])
         if self.on_bound[axis]:
             return "on a bound"
-        if self.undetermined[axis]:
-            return "not determined by the data"
         if error == np.inf:
             return "no error: too few data to estimate their scatter"
         if np.isnan(self.covariance).all():
@@ -184,7 +182,9 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     columns = _real_columns(translator)
     if not (len(columns) and len(residuals) and np.isfinite(residuals).all()):
         return fit
-    fit.on_bound[columns] = _is_on_bound(context)
+    fit.on_bound[columns] = LogScale(context, ~context.discrete).is_on_bound(
+        context, archive.best_point
+    )
     with one_blas_thread(), np.errstate(all="ignore"):
         jacobian = measured = jacobians.measured_jacobian(context)
         if jacobian is None and has_ended:
@@ -202,10 +202,13 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
 def _fill_covariance(
     fit: Fit, jacobian: Jacobian, columns: Ints, steps: Floats, absolute_sigma: bool
 ) -> None:
-    is_free = ~fit.on_bound[columns]
+    changes = np.nan_to_num(jacobian.changes)
+    # An undetermined parameter may drift to a bound, which must not make others look determined.
+    undetermined = uncertainty(changes, jacobian.error, fit.fun, absolute_sigma).undetermined
+    is_free = undetermined | ~fit.on_bound[columns]
     if not is_free.any():
         return
-    changes = np.nan_to_num(jacobian.changes[:, is_free])
+    changes = changes[:, is_free]
     covariance, undetermined = uncertainty(changes, jacobian.error, fit.fun, absolute_sigma)
     columns, steps = columns[is_free], steps[is_free]
     covariance = np.where(np.isinf(covariance), np.inf, covariance * np.outer(steps, steps))
@@ -220,13 +223,6 @@ def _real_columns(translator: Translator) -> Ints:
     if space is None:
         return np.flatnonzero(is_free)
     return np.flatnonzero(~space.discrete_values)[is_free[~space.discrete]]
-
-
-def _is_on_bound(context: SearchContext) -> Mask:
-    """For each real axis of the search."""
-    scale = LogScale(context, ~context.discrete)
-    distances = abs(scale.steps(context.archive.best_point, context.limits.pairs.T))
-    return np.asarray(distances.min(axis=0) < _ON_BOUND)
 
 
 def _steps_in_values(snapshot: Snapshot, context: SearchContext, steps: Floats) -> Floats:

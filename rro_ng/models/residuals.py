@@ -3,7 +3,7 @@
 Each output is a Taylor polynomial about the centre. Its slopes are free, and its terms of second
 and third order have a normal prior, so this is universal kriging with a polynomial kernel. With D
 neighbours it is the linear interpolation of DFO-LS (Cartis and others, 2019). Further neighbours
-teach it curvature, as in the models of least Frobenius norm of POUNDERS (Wild, 2017). All outputs
+teach it curvature, as in the quadratic models of least Frobenius norm of POUNDERS. All outputs
 share the kernel, so one factorisation serves them all.
 """
 
@@ -15,6 +15,10 @@ from rro_ng.arrays import Floats
 _REMAINDER = 0.2
 #: This share of each variance is added to it, which keeps the kernel matrix positive definite.
 _JITTER = 1e-10
+#: Rows of up to this many outputs cost little as they are.
+_SHORT_ROW = 500
+#: A cosine of two long rows is at most this far off.
+_ROUNDING = 1e-15
 #: The error of a slope along which there is no neighbour.
 UNKNOWN_SLOPE = 1e3
 
@@ -91,5 +95,14 @@ class ResidualModel:
 
 
 def compressed(rows: Floats) -> Floats:
-    """`(n, m)` rows in at most n coordinates, with all their lengths and angles kept."""
-    return rows if rows.shape[1] <= 2 * len(rows) else np.linalg.qr(rows.T, mode="r").T
+    """Long `(n, m)` rows in n coordinates, with lengths and angles kept to about seven digits.
+
+    A root of their Gram matrix takes a fraction of the time of a QR factorisation.
+    """
+    if rows.shape[1] <= max(_SHORT_ROW, 2 * len(rows)):
+        return rows
+    gram = rows @ rows.T
+    lengths = np.sqrt(gram.diagonal())
+    units = np.where(lengths > 0, lengths, 1.0)
+    cosines = gram / np.outer(units, units) + _ROUNDING * len(rows) * np.eye(len(rows))
+    return np.asarray(lengths[:, None] * np.linalg.cholesky(cosines))

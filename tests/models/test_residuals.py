@@ -54,7 +54,7 @@ def test_the_likelihood_is_highest_near_the_true_noise():
 
 
 def test_compressed_rows_keep_their_products():
-    rows = np.random.default_rng(3).normal(size=(4, 100))
+    rows = np.random.default_rng(3).normal(size=(4, 1000))
     short = compressed(rows)
     assert short.shape == (4, 4)
     assert short @ short.T == pytest.approx(rows @ rows.T)

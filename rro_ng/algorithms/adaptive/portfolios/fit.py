@@ -117,8 +117,8 @@ def _after_new_valley(context: SearchContext, ending: SolverEnd) -> bool:
     return is_late and ending.name != "jacobian" and _lacks_jacobian(context)
 
 
-def _after_jacobian(context: SearchContext, ending: SolverEnd) -> bool:
-    return ending.name == "jacobian"
+def _after_best_descent(context: SearchContext, ending: SolverEnd) -> bool:
+    return ending.is_best and ending.is_new and ending.name not in ("jacobian", "polish")
 
 
 def _wants_population(context: SearchContext) -> bool:
@@ -137,7 +137,8 @@ def _jacobian_evaluations(context: SearchContext) -> float:
     is_gaining = earlier_best > (1 + _REAL_GAIN) * archive.best_value
     if is_gaining and context.budget < _JACOBIAN_BUDGET * dimension:
         return 0
-    return 2 * dimension + 2 + context.workers
+    # Another solver's batch may be up to D long, and the phase changes only after it.
+    return 2 * dimension + 2 + max(dimension + 2, context.workers)
 
 
 ROWS = [
@@ -150,7 +151,7 @@ ROWS = [
         final=_lacks_jacobian,
         head_start=_whole_descent,
     ),
-    Row("polish", _polish, FOLLOW_UP, needs=_has_reals, after=_after_jacobian),
+    Row("polish", _polish, "polish", needs=_has_reals, after=_after_best_descent),
     Row(
         "descent from start",
         _from_start,

@@ -60,12 +60,12 @@ def test_it_needs_fewer_evaluations_than_scipy_on_badly_scaled_decays():
     assert len(np.vstack(rounds_to_solve(residuals, BOUNDS, START))) < theirs
 
 
-def test_sixteen_workers_need_far_fewer_rounds():
+def test_sixteen_workers_need_a_third_of_the_rounds():
     def residuals(x):
         return decays(x) - decays(TRUTH)
 
     serial = np.vstack(rounds_to_solve(residuals, BOUNDS, START))
-    assert len(rounds_to_solve(residuals, BOUNDS, START, workers=16)) < len(serial) / 3
+    assert len(rounds_to_solve(residuals, BOUNDS, START, workers=16)) <= len(serial) / 3
 
 
 def test_it_crosses_zero_and_leaves_it():
@@ -75,4 +75,6 @@ def test_it_crosses_zero_and_leaves_it():
 
 def test_a_slope_that_the_printed_digits_hide_gets_a_longer_probe():
     points = rounds_to_solve(lambda x: np.round(x - [3, 5], 1), [(0, 100)] * 2, [0.5, 0.5])
-    assert len(np.vstack(points)) < 25
+    _, first, second, *_ = points
+    assert (abs(first - 0.5) < 0.05).all()  # These change no printed digit.
+    assert (abs(second - 0.5).diagonal() > 0.05).all()

@@ -153,41 +153,52 @@ class GaussNewton(BaseSolver):
     def _trial_or_probes(self, context: SearchContext, model: ResidualModel) -> Plan:
         """A trial, or else the probes that the model needs first. Several workers get both."""
         region, is_serial = self._region, context.workers == 1
-        # A probe cannot move an integer, or a real whose last digit is longer than the probe.
-        spacing = self._models.scale.spacing(context, self.point)
-        is_real = spacing < self._probe_length(region.length) / 2
-        _, errors, directions = np.linalg.svd(model.neighbourhood.slope_root * is_real)
-        errors[errors <= _LEAST_ERROR * self._models.shortest_probe] = 0
-        allowed = region.allowed_error()
-        points, tags = _tagged(np.empty((0, len(self.point))), _OTHER)
-        if errors[0] <= allowed or not is_serial:
-            self._models.learn_from(model.jacobian)
-            point, trial = self._best_step(context, model, errors[0])
-            if self._is_worth_trying(context, trial):
-                allowed = region.allowed_error(trial.length)
-                if not self._trials_out:
-                    region.length = trial.length
-                if errors[0] <= allowed or not is_serial:
-                    around = directions[: min(is_real.sum(), context.workers - 1)]
-                    points, tags = _tagged(
-                        self._probes(context, point, around, trial.length), _OTHER
-                    )
-                    points, tags = np.vstack([point, points]), np.vstack([trial, tags])
-                    self._trials_out += 1
-            elif region.margins.any() and not self._trials_out:
+        errors, directions = self._slope_errors(context, model)
+        worst = errors.max(initial=0)
+        if is_serial and worst > region.allowed_error():
+            return self._needed_probes(context, directions)
+
+        self._models.learn_from(model.jacobian)
+        point, trial = self._best_step(context, model, worst)
+        if not self._is_worth_trying(context, trial):
+            if self._trials_out:
+                return self._nothing()
+            if region.margins.any():  # They may be all that stands in the way.
                 region.margins[:] = 0
                 return self._trial_or_probes(context, model)
-            elif not self._trials_out:
-                region.suspect_the_end(trial.length)
-                allowed = region.allowed_error()
-                if errors[0] <= allowed:
-                    self.done, self.status = True, "converged"
-        needed = directions[errors > allowed][: 0 if self._probes_out else context.workers]
-        self._probes_out += len(needed)
-        probes, probe_tags = _tagged(
-            self._probes(context, self.point, needed, region.length), _AWAITED_PROBE
-        )
-        return np.vstack([probes, points]), np.vstack([probe_tags, tags])
+            region.suspect_the_end(trial.length)
+            if worst <= region.allowed_error():
+                self.done, self.status = True, "converged"
+            return self._needed_probes(context, directions[errors > region.allowed_error()])
+
+        is_needed = errors > region.allowed_error(trial.length)
+        if not self._trials_out:
+            region.length = trial.length
+        probes, tags = self._needed_probes(context, directions[is_needed])
+        if is_serial and len(probes):
+            return probes, tags
+        self._trials_out += 1
+        around = self._probes(context, point, directions[: context.workers - 1], trial.length)
+        around, around_tags = _tagged(around, _OTHER)
+        return np.vstack([probes, point, around]), np.vstack([tags, trial, around_tags])
+
+    def _slope_errors(self, context: SearchContext, model: ResidualModel) -> tuple[Floats, Floats]:
+        """The errors that probes could lessen, largest first, and a direction for each.
+
+        A probe cannot move an integer, or a real whose last digit is longer than the probe.
+        """
+        spacing = self._models.scale.spacing(context, self.point)
+        is_movable = spacing < self._probe_length(self._region.length) / 2
+        _, errors, directions = np.linalg.svd(model.neighbourhood.slope_root * is_movable)
+        errors[errors <= _LEAST_ERROR * self._models.shortest_probe] = 0
+        return errors[: is_movable.sum()], directions[: is_movable.sum()]
+
+    def _needed_probes(self, context: SearchContext, directions: Floats) -> Plan:
+        """Probes at the centre, one for each worker. None while earlier ones are out."""
+        directions = directions[: 0 if self._probes_out else context.workers]
+        self._probes_out += len(directions)
+        probes = self._probes(context, self.point, directions, self._region.length)
+        return _tagged(probes, _AWAITED_PROBE)
 
     def _best_step(
         self, context: SearchContext, model: ResidualModel, slope_error: float
@@ -195,15 +206,15 @@ class GaussNewton(BaseSolver):
         """The model's best point within the radius. Reals adapt to the rounding of integers."""
         scale = self._models.scale
         low, high = scale.steps(self.point, self.limits.pairs.T)
-        region = StepLimits(
+        limits = StepLimits(
             low.clip(max=0), high.clip(min=0), self._region.radius_of(self._trials_out)
         )
-        points = [self._best_in(context, model, region)]
+        points = [self._best_in(context, model, limits)]
         is_integer = scale.spacing(context, self.point) > 0
         if is_integer.any():
             rounded = scale.steps(self.point, points.pop())
             for held in (0 * rounded, rounded):
-                points.append(self._best_in(context, model, region.holding(is_integer, held)))
+                points.append(self._best_in(context, model, limits.holding(is_integer, held)))
         steps = scale.steps(self.point, np.array(points))
         costs = [cost(model.predict(step)[0]) for step in steps]
         best = int(np.argmin(costs))
@@ -214,14 +225,14 @@ class GaussNewton(BaseSolver):
             length, self.value, now, costs[best], is_to_blame(slope_error, length)
         )
 
-    def _best_in(self, context: SearchContext, model: ResidualModel, region: StepLimits) -> Floats:
+    def _best_in(self, context: SearchContext, model: ResidualModel, limits: StepLimits) -> Floats:
         if context.constraints:
             _, values = _split(context, self._outputs)
             constraints = self._models.constraints(context.archive, self.point, values)
             least = _LEAST_MARGIN * np.linalg.norm(constraints.jacobian, axis=1)
-            step = constrained_step(model, constraints, self._region.margins + least, region)
+            step = constrained_step(model, constraints, self._region.margins + least, limits)
         else:
-            step = model_step(model, region)
+            step = model_step(model, limits)
         return self._models.scale.points(context, self.point, step[None])[0]
 
     def _is_worth_trying(self, context: SearchContext, trial: TrialStep) -> bool:

@@ -15,6 +15,8 @@ from .log_scale import LogScale
 _SHARES = (3e-2, 1e-3, 1e-1)
 #: A parameter with little effect moves at most this many times that share.
 _WEAK_FACTOR = 3.0
+#: One on a bound may move further, since a bound of 0 says nothing of its size.
+_BOUND_FACTOR = 30.0
 #: After a failure, the offset along that line is multiplied by this.
 _RETRY_FACTOR = -0.6
 _MOST_RETRIES = 3
@@ -105,12 +107,15 @@ class CentralDifferences(BaseSolver):
 
     def _steps_of_equal_effect(self, context: SearchContext) -> Floats:
         """Each is the parameter's own size, less for one with a strong effect and more if weak."""
-        sizes = LogScale(context, self._is_real).sizes(self._centre)
+        scale = LogScale(context, self._is_real)
+        sizes = scale.sizes(self._centre)
         rough = modelled_jacobian(context)
         if rough is None:
             return sizes
         effects = np.linalg.norm(rough.changes, axis=0) * sizes / rough.steps
-        return np.asarray(sizes * np.fmin(np.median(effects) / effects, _WEAK_FACTOR))
+        most = np.where(scale.is_on_bound(context, self._centre), _BOUND_FACTOR, _WEAK_FACTOR)
+        typical = np.quantile(effects, 0.5, method="higher")
+        return np.asarray(sizes * np.fmin(typical / effects, most))
 
     def _lay_out(self, context: SearchContext) -> None:
         """Begin an attempt. Next to a bound, both points of an axis lie on its inner side."""

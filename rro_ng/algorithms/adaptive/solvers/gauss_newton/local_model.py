@@ -30,7 +30,7 @@ _NOISE_FACTOR = 5.0
 _NOISE_EVIDENCE = 0.5
 #: A model with no history starts from this much noise, and has so many fits to correct that.
 _NOISE_OF_FIVE_DIGITS = 1e-5
-_SETTLING_FITS = 8
+_SETTLING_FITS = 4
 
 
 class ModelBuilder(Stateful):
@@ -53,11 +53,17 @@ class ModelBuilder(Stateful):
         self, archive: Archive, centre: Floats, residuals: Floats, *, is_compressed: bool = True
     ) -> ResidualModel | None:
         """None if there is no neighbour. Compressed residuals are fewer, and have the same cost."""
-        rows, steps = self._nearest(archive, centre, archive.terms[:, 0] < np.inf, archive.terms)
-        if not len(rows):
+        rows, steps = self._nearest(archive, centre, archive.terms[:, 0] < np.inf)
+        # The centre's residuals, and then the changes to each neighbour. Rows can be long, so
+        # they are copied only once.
+        table = archive.terms[np.append(0, rows)]
+        table -= residuals
+        table[0] = residuals
+        is_usable = np.einsum("ij,ij->i", table, table) < _LARGEST_OUTPUT**2
+        if not (is_usable[0] and is_usable[1:].any()):
             return None
-        table = np.vstack([residuals, archive.terms[rows]])
-        table[1:] -= residuals
+        if not is_usable.all():
+            table, steps = table[is_usable], steps[is_usable[1:]]
         table = compressed(table) if is_compressed else table
         doubts = self._doubts(steps, table)
 
@@ -68,7 +74,7 @@ class ModelBuilder(Stateful):
         model = fit(self.noise)
         self._tries_more_noise = more = not self._tries_more_noise
         noise = self.noise * _NOISE_FACTOR if more else self.noise / _NOISE_FACTOR
-        if len(rows) > len(self.metric) + 2 and _LEAST_NOISE < noise < _MOST_NOISE:
+        if len(steps) > len(self.metric) + 2 and _LEAST_NOISE < noise < _MOST_NOISE:
             other = fit(noise)
             if other.misfit < model.misfit - _NOISE_EVIDENCE * more:
                 model, self.noise = other, noise
@@ -88,8 +94,8 @@ class ModelBuilder(Stateful):
         return self.residuals(archive, centre, residuals, is_compressed=False)
 
     def constraints(self, archive: Archive, centre: Floats, values: Floats) -> ResidualModel:
-        is_known = np.isfinite(archive.constraints).all(axis=1)
-        rows, steps = self._nearest(archive, centre, is_known, archive.constraints)
+        is_known = (abs(archive.constraints) < _LARGEST_OUTPUT).all(axis=1)
+        rows, steps = self._nearest(archive, centre, is_known)
         neighbourhood = Neighbourhood(
             steps, np.eye(len(self.metric)), self.noise, np.zeros(len(rows))
         )
@@ -109,9 +115,7 @@ class ModelBuilder(Stateful):
         """A forward difference is best at about the root of the noise."""
         return float(np.sqrt(self.noise))
 
-    def _nearest(
-        self, archive: Archive, centre: Floats, is_usable: Mask, outputs: Floats
-    ) -> tuple[Ints, Floats]:
+    def _nearest(self, archive: Archive, centre: Floats, is_usable: Mask) -> tuple[Ints, Floats]:
         steps = self.scale.steps(centre, archive.points)
         distances = np.linalg.norm(steps, axis=1)
         is_alike = np.isclose(archive.points, centre, rtol=1e-12, atol=0)[:, ~self.scale.axes].all(
@@ -122,7 +126,6 @@ class ModelBuilder(Stateful):
         # A difference's error grows with its length, and with the noise over its length.
         errors = distances[rows] + self.noise / distances[rows]
         rows = rows[np.argsort(errors, kind="stable")[:count]]
-        rows = rows[abs(outputs[rows]).max(axis=1, initial=0) < _LARGEST_OUTPUT]
         return rows, steps[rows]
 
     def _doubts(self, steps: Floats, table: Floats) -> Floats:

@@ -15,6 +15,8 @@ _TINY = 1e-300
 _SHARE_OF_RANGE = 0.1
 #: One that starts at 0 is taken to be of size 1, but between that share and this one.
 _LEAST_SHARE_OF_RANGE = 1e-3
+#: A parameter is on a bound if a step this short would reach it.
+_ON_BOUND = 1e-6
 #: An integer's typical size is at least this many of its steps.
 _INTEGER_STEPS = 4
 
@@ -57,6 +59,10 @@ class LogScale(Stateful):
         room_ahead = np.linalg.norm(self.steps(centre, ahead), axis=1, keepdims=True)
         room_behind = np.linalg.norm(self.steps(centre, behind), axis=1, keepdims=True)
         return np.where(room_ahead >= 0.9 * room_behind, ahead, behind)
+
+    def is_on_bound(self, context: SearchContext, point: Floats) -> Mask:
+        distances = abs(self.steps(point, context.limits.pairs.T))
+        return np.asarray(distances.min(axis=0) < _ON_BOUND)
 
     def spacing(self, context: SearchContext, point: Floats) -> Floats:
         """The shortest step that changes each axis: to the next integer, or the next digit."""

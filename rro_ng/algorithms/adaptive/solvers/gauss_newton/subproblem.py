@@ -9,7 +9,7 @@ from rro_ng.models.residuals import ResidualModel
 
 #: The Gauss-Newton iterations on the model, which cost no evaluation.
 _ITERATIONS = 4
-#: They end once one adds less than this share to the gain.
+#: They end once one promises less than this share of the gain so far, or of the cost.
 _LEAST_GAIN = 0.01
 #: How often an iteration is shortened before it is given up.
 _BACKTRACKS = 5
@@ -19,6 +19,8 @@ _CORRECTION = 0.2
 _RADIUS_SLACK = 1.05
 #: The least damping, as a share of the largest curvature. It only keeps out rounding errors.
 _LEAST_DAMPING = 1e-20
+#: SLSQP has found no feasible step if a constraint is broken by this share of the radius.
+_MOST_EXCESS = 0.01
 #: The most iterations of Newton's method for the damping, and of SLSQP on the model.
 _MOST_ITERATIONS = 30
 
@@ -42,7 +44,7 @@ def cost(residuals: Floats) -> float:
 
 
 def damped_step(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
-    """The Levenberg-Marquardt step within a radius, with the damping as in More (1978)."""
+    """The Levenberg-Marquardt step within a radius, with the damping as in More (1977)."""
     basis, singular, directions = np.linalg.svd(jacobian, full_matrices=False)
     if not singular[0] > 0:
         return np.zeros(jacobian.shape[1])
@@ -59,9 +61,9 @@ def damped_step(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
     return np.nan_to_num(step @ directions)
 
 
-def linear_step(jacobian: Floats, residuals: Floats, region: StepLimits) -> Floats:
-    """A damped step in a region. Parameters that meet their bounds are held there, one by one."""
-    low, high, radius = region
+def linear_step(jacobian: Floats, residuals: Floats, limits: StepLimits) -> Floats:
+    """A damped step within limits. Parameters that meet their bounds are held there, one by one."""
+    low, high, radius = limits
     step = np.zeros(len(low)).clip(low, high)
     gradient = residuals @ jacobian
     if not np.isfinite(gradient).all():
@@ -82,57 +84,57 @@ def linear_step(jacobian: Floats, residuals: Floats, region: StepLimits) -> Floa
     return step
 
 
-def model_step(model: ResidualModel, region: StepLimits) -> Floats:
-    """A step toward the model's lowest cost in a region."""
-    step = np.zeros(len(region.low)).clip(region.low, region.high)
+def model_step(model: ResidualModel, limits: StepLimits) -> Floats:
+    """A step toward the model's lowest cost within limits."""
+    step = np.zeros(len(limits.low)).clip(limits.low, limits.high)
     residuals, jacobian = model.predict(step)
     first_cost = cost(residuals)
     share = 1.0
     for _ in range(_ITERATIONS):
-        move = linear_step(jacobian, residuals - jacobian @ step, region) - step
+        move = linear_step(jacobian, residuals - jacobian @ step, limits) - step
+        promise = cost(residuals) - cost(residuals + jacobian @ move)
+        if promise <= _LEAST_GAIN * min(first_cost - cost(residuals), cost(residuals)):
+            break
         for _ in range(_BACKTRACKS):
             hoped = (cost(residuals) + cost(residuals + jacobian @ (share * move))) / 2
-            trial = _corrected(model, region, step, share * move, hoped)
+            trial = _corrected(model, limits, step, share * move, hoped)
             trial_residuals, trial_jacobian = model.predict(trial)
-            gain = cost(residuals) - cost(trial_residuals)
-            if gain > 0:
+            if cost(trial_residuals) < cost(residuals):
                 break
             share /= 3
         else:
             break
         step, residuals, jacobian = trial, trial_residuals, trial_jacobian
-        if share == 1 and gain < _LEAST_GAIN * min(first_cost - cost(residuals), cost(residuals)):
-            break
         share = min(1.0, 2 * share)
     return step
 
 
 def _corrected(
-    model: ResidualModel, region: StepLimits, start: Floats, move: Floats, hoped: float
+    model: ResidualModel, limits: StepLimits, start: Floats, move: Floats, hoped: float
 ) -> Floats:
     """The end of a move, with a second-order correction if its cost is above the hoped one."""
-    end = (start + move).clip(region.low, region.high)
+    end = (start + move).clip(limits.low, limits.high)
     residuals, jacobian = model.predict(end)
     if cost(residuals) <= hoped:
         return end
     around = StepLimits(
-        region.low - end, region.high - end, _CORRECTION * float(np.linalg.norm(move))
+        limits.low - end, limits.high - end, _CORRECTION * float(np.linalg.norm(move))
     )
     other = end + linear_step(jacobian, residuals, around)
     return other if cost(model.predict(other)[0]) < cost(residuals) else end
 
 
 def constrained_step(
-    model: ResidualModel, constraints: ResidualModel, margins: Floats, region: StepLimits
+    model: ResidualModel, constraints: ResidualModel, margins: Floats, limits: StepLimits
 ) -> Floats:
     """The same with each modelled constraint below `-margins`, or as near to that as can be."""
     from scipy.optimize import minimize  # slow to import
 
-    step = model_step(model, region)
+    step = model_step(model, limits)
     if (constraints.predict(step)[0] + margins <= 0).all():
         return step
     # SLSQP's tolerances are absolute, so the step, the cost and the constraints are scaled to 1.
-    radius = region.radius
+    radius = limits.radius
     unit = max(cost(model.outputs), cost(model.predict(step)[0]), np.finfo(float).tiny)
     slopes = np.linalg.norm(constraints.jacobian, axis=1)
     sizes = radius * np.where(slopes > 0, slopes, 1.0)
@@ -152,13 +154,17 @@ def constrained_step(
         np.zeros(len(step)),
         jac=True,
         method="SLSQP",
-        bounds=np.column_stack([region.low, region.high]) / radius,
+        bounds=np.column_stack([limits.low, limits.high]) / radius,
         constraints={"type": "ineq", "fun": slacks, "jac": slack_slopes},
         options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-12},
     )
-    if np.isfinite(found.x).all() and slacks(found.x).min() > -_LEAST_GAIN:
-        return np.asarray(radius * found.x).clip(region.low, region.high)
+    if np.isfinite(found.x).all() and slacks(found.x).min() > -_MOST_EXCESS:
+        return np.asarray(radius * found.x).clip(limits.low, limits.high)
+    # No step is feasible, so this one lessens the squares of the violations.
     excess = (constraints.outputs + margins) / sizes
+    is_broken = excess > 0
+    if not is_broken.any():
+        return np.zeros(len(step))
     return linear_step(
-        (constraints.jacobian / sizes[:, None]) * (excess > 0)[:, None], excess, region
+        (constraints.jacobian / sizes[:, None])[is_broken], excess[is_broken], limits
     )
