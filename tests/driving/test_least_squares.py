@@ -114,6 +114,10 @@ def test_parameters_that_the_data_cannot_tell_apart_are_named(height, expected, 
     assert "not determined" in result.summary()
 
 
+def test_a_lone_residual_that_two_parameters_do_not_change_is_fitted():
+    assert fit(lambda x: x[0] - 3, budget=40).x[0] == pytest.approx(3)
+
+
 def test_fewer_residuals_than_parameters_are_fitted_exactly():
     result = fit(lambda x: residuals(x)[::20])
     assert result.cost < 1e-15
@@ -127,6 +131,13 @@ def test_an_active_constraint_is_met(keep_feasible):
     on_limit = optimize.least_squares(lambda x: residuals([x[0], 280 / x[0], x[1]]), [250, 12])
     assert result.constr_violation == 0
     assert result.cost == pytest.approx(on_limit.cost, rel=1e-5)
+
+
+def test_an_equality_is_followed():
+    result = fit(constraints=optimize.LinearConstraint([[1, 0, 1]], 260, 260))
+    on_line = optimize.least_squares(lambda x: residuals([x[0], x[1], 260 - x[0]]), [250, 1])
+    assert result.constr_violation == 0
+    assert result.cost == pytest.approx(on_line.cost, rel=1e-5)
 
 
 def test_an_infeasible_start_is_left():

@@ -32,6 +32,8 @@ _FURTHEST_RESTART = 2.0
 _JACOBIAN_BUDGET = 20
 #: With less, that is done once D + 1 evaluations have gained under this share of the cost.
 _REAL_GAIN = 0.01
+#: A descent has taken its first steps after this many times D + 1 evaluations.
+_FIRST_PROBES = 3
 #: Differences wait for this many evaluations a variable, since an early valley may not last.
 _JACOBIAN_DELAY = 30
 #: After this many evaluations a variable, a population joins in, for residuals without slopes.
@@ -134,7 +136,8 @@ def _jacobian_evaluations(context: SearchContext) -> float:
     """An attempt of the differences. A small budget goes to the descent, while that gains."""
     archive, dimension = context.archive, context.dimension
     earlier_best = archive.values[: -dimension - 1].min(initial=math.inf)
-    is_gaining = earlier_best > (1 + _REAL_GAIN) * archive.best_value
+    has_stepped = archive.results > _FIRST_PROBES * (dimension + 1)
+    is_gaining = not has_stepped or earlier_best > (1 + _REAL_GAIN) * archive.best_value
     if is_gaining and context.budget < _JACOBIAN_BUDGET * dimension:
         return 0
     # Another solver's batch may be up to D long, and the phase changes only after it.

@@ -5,7 +5,6 @@ only improve the model, are spent when its slopes are too uncertain for the step
 workers try other radii and probe around each trial, so that the next model is ready at once.
 """
 
-import math
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from ...context import SearchContext
 from ..base import BaseSolver, Feedback, Plan
 from .local_model import ModelBuilder
 from .log_scale import LogScale
-from .subproblem import StepLimits, constrained_step, cost, model_step
+from .merit import Merit
+from .subproblem import StepLimits, constrained_step, model_step
 from .trust_region import FitTrustRegion, TrialStep, is_to_blame
 
 #: A probe is this share of the last step's length, and at most the longest.
@@ -45,8 +45,6 @@ _MOST_FAILURES = 10
 _RIVAL_SHARE = 0.999
 #: It is near the floor when the model promises less than this share of the cost.
 _NEAR_FLOOR = 0.02
-#: A constraint is kept at least this far inside its limit, as a step's length.
-_LEAST_MARGIN = 1e-10
 
 #: A trial's tag is a `TrialStep`. Other points have one of these in each place of their tag.
 _AWAITED_PROBE = -1.0
@@ -54,7 +52,7 @@ _OTHER = -2.0
 
 
 class GaussNewton(BaseSolver):
-    """A descent from the best of `(n, D)` starting points. Its centre is its best point.
+    """A descent from the best of `(n, D)` starting points. Its centre has its lowest `Merit`.
 
     It has converged when a good model promises less than the share `tolerance` of the cost.
     """
@@ -72,9 +70,11 @@ class GaussNewton(BaseSolver):
         self._starts = context.snap(context.limits.clip(starts.copy()))
         self._tolerance = tolerance
         self._models = ModelBuilder(scale)
-        self._region = FitTrustRegion(context.constraints)
+        self._region = FitTrustRegion()
+        self._merit = Merit(context.constraints)
+        self._centre = self._starts[0].copy()
         self._outputs: Floats = np.full(1, np.inf)  # These are the centre's.
-        self._results: list[list[Floats]] = []  # Each trial's tag and value, and its outputs.
+        self._results: list[list[Floats]] = []  # Each trial's tag and outputs.
         self._first_rounds = 0
         self._trials_out = 0
         self._probes_out = 0
@@ -83,7 +83,7 @@ class GaussNewton(BaseSolver):
 
     def advance(self, context: SearchContext) -> None:
         if self._results:
-            self._judge_trials(context)
+            self._judge_trials()
         if self._failures >= _MOST_FAILURES * context.workers:
             self.done, self.status = True, "blocked"
         self.done |= self._region.is_lost_in_noise
@@ -97,30 +97,29 @@ class GaussNewton(BaseSolver):
         self._probes_out = self._trials_out = 0
 
     def _collect(self, feedback: Feedback) -> None:
-        for tag, value, row in zip(feedback.tags, feedback.values, feedback.outputs, strict=True):
-            if value == self.value:
-                self._outputs = row.copy()
+        for tag, point, row in zip(feedback.tags, feedback.points, feedback.outputs, strict=True):
+            if self._merit.of(row) < self._merit.of(self._outputs):
+                self._centre, self._outputs = point.copy(), row.copy()
             self._failures = 0 if np.isfinite(row).all() else self._failures + 1
             if tag[0] == _AWAITED_PROBE:
                 self._probes_out = max(0, self._probes_out - 1)
             elif tag[0] != _OTHER:
-                self._results.append([np.append(tag, value), row.copy()])
+                self._results.append([tag.copy(), row.copy()])
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
         if self.done or (self.pending and self._models.sensitivities is None):
             return self._nothing()
         if not np.isfinite(self._outputs).all():
             return _tagged(self._starting_points(context), _OTHER)
-        self.point = context.snap(self.point[None])[0]
-        residuals, _ = _split(context, self._outputs)
-        model = self._models.residuals(context.archive, self.point, residuals)
+        residuals, _ = self._merit.split(self._outputs)
+        model = self._models.residuals(context.archive, self._centre, residuals)
         if self._models.sensitivities is None:
             probes = self._first_probes(context, model)
             if len(probes):
                 return _tagged(probes, _OTHER)
             if model is not None:
                 self._models.learn_from(model.jacobian)
-                model = self._models.residuals(context.archive, self.point, residuals)
+                model = self._models.residuals(context.archive, self._centre, residuals)
         if model is None:
             self.done, self.status = True, "blocked"
             return self._nothing()
@@ -148,7 +147,7 @@ class GaussNewton(BaseSolver):
             lengths[is_flat] *= _LENGTHENING**self._first_rounds
             is_needed &= is_unknown | is_flat
         self._first_rounds += 1
-        return self._axis_probes(context, self.point, lengths)[is_needed]
+        return self._axis_probes(context, self._centre, lengths)[is_needed]
 
     def _trial_or_probes(self, context: SearchContext, model: ResidualModel) -> Plan:
         """A trial, or else the probes that the model needs first. Several workers get both."""
@@ -163,8 +162,8 @@ class GaussNewton(BaseSolver):
         if not self._is_worth_trying(context, trial):
             if self._trials_out:
                 return self._nothing()
-            if region.margins.any():  # They may be all that stands in the way.
-                region.margins[:] = 0
+            if self._merit.margins.any():  # They may be all that stands in the way.
+                self._merit.margins[:] = 0
                 return self._trial_or_probes(context, model)
             region.suspect_the_end(trial.length)
             if worst <= region.allowed_error():
@@ -187,7 +186,7 @@ class GaussNewton(BaseSolver):
 
         A probe cannot move an integer, or a real whose last digit is longer than the probe.
         """
-        spacing = self._models.scale.spacing(context, self.point)
+        spacing = self._models.scale.spacing(context, self._centre)
         is_movable = spacing < self._probe_length(self._region.length) / 2
         _, errors, directions = np.linalg.svd(model.neighbourhood.slope_root * is_movable)
         errors[errors <= _LEAST_ERROR * self._models.shortest_probe] = 0
@@ -197,72 +196,75 @@ class GaussNewton(BaseSolver):
         """Probes at the centre, one for each worker. None while earlier ones are out."""
         directions = directions[: 0 if self._probes_out else context.workers]
         self._probes_out += len(directions)
-        probes = self._probes(context, self.point, directions, self._region.length)
+        probes = self._probes(context, self._centre, directions, self._region.length)
         return _tagged(probes, _AWAITED_PROBE)
 
     def _best_step(
         self, context: SearchContext, model: ResidualModel, slope_error: float
     ) -> tuple[Floats, TrialStep]:
         """The model's best point within the radius. Reals adapt to the rounding of integers."""
-        scale = self._models.scale
-        low, high = scale.steps(self.point, self.limits.pairs.T)
-        limits = StepLimits(
-            low.clip(max=0), high.clip(min=0), self._region.radius_of(self._trials_out)
-        )
-        points = [self._best_in(context, model, limits)]
-        is_integer = scale.spacing(context, self.point) > 0
-        if is_integer.any():
-            rounded = scale.steps(self.point, points.pop())
-            for held in (0 * rounded, rounded):
-                points.append(self._best_in(context, model, limits.holding(is_integer, held)))
-        steps = scale.steps(self.point, np.array(points))
-        costs = [cost(model.predict(step)[0]) for step in steps]
-        best = int(np.argmin(costs))
-        length = float(np.linalg.norm(steps[best]))
-        is_feasible = (_split(context, self._outputs)[1] <= 0).all()
-        now = cost(model.outputs) if is_feasible else math.nan
-        return points[best], TrialStep(
-            length, self.value, now, costs[best], is_to_blame(slope_error, length)
+        scale, centre = self._models.scale, self._centre
+        _, values = self._merit.split(self._outputs)
+        constraints = (
+            self._models.constraints(context.archive, centre, values) if len(values) else None
         )
 
-    def _best_in(self, context: SearchContext, model: ResidualModel, limits: StepLimits) -> Floats:
-        if context.constraints:
-            _, values = _split(context, self._outputs)
-            constraints = self._models.constraints(context.archive, self.point, values)
-            least = _LEAST_MARGIN * np.linalg.norm(constraints.jacobian, axis=1)
-            step = constrained_step(model, constraints, self._region.margins + least, limits)
-        else:
-            step = model_step(model, limits)
-        return self._models.scale.points(context, self.point, step[None])[0]
+        def best_within(limits: StepLimits) -> Floats:
+            if constraints is None:
+                step = model_step(model, limits)
+            else:
+                step = constrained_step(
+                    model, constraints, self._merit.margins_for(constraints), limits
+                )
+                self._merit.adapt(model, constraints, step)
+            return np.asarray(scale.points(context, centre, step[None])[0])
+
+        def predicted_merit(point: Floats) -> float:
+            step = scale.steps(centre, point)
+            models = [model] if constraints is None else [model, constraints]
+            return self._merit.of(np.concatenate([each.predict(step)[0] for each in models]))
+
+        low, high = scale.steps(centre, self.limits.pairs.T)
+        radius = self._region.radius_of(self._trials_out)
+        limits = StepLimits(low.clip(max=0), high.clip(min=0), radius)
+        point = best_within(limits)
+        is_rounded = scale.spacing(context, centre) > 0
+        if is_rounded.any():
+            moves = (np.zeros(scale.dimension), scale.steps(centre, point))
+            points = [best_within(limits.holding(is_rounded, move)) for move in moves]
+            point = min(points, key=predicted_merit)
+        length = float(np.linalg.norm(scale.steps(centre, point)))
+        blames_slopes = is_to_blame(slope_error, length)
+        return point, TrialStep(
+            length, predicted_merit(centre), predicted_merit(point), blames_slopes
+        )
 
     def _is_worth_trying(self, context: SearchContext, trial: TrialStep) -> bool:
-        if not trial.length > _SHORTEST_STEP:
+        best, promise = context.archive.best_value, trial.merit - trial.predicted
+        if not (trial.length > _SHORTEST_STEP and promise > 0):
             return False
-        if math.isnan(trial.cost):
-            return True
-        best, promise = context.archive.best_value, trial.cost - trial.predicted
-        is_near_floor = (
-            promise < _NEAR_FLOOR * trial.cost and trial.length < self._region.radius / 2
-        )
+        is_inside = trial.length < self._region.radius / 2
+        is_near_floor = is_inside and promise < _NEAR_FLOOR * trial.merit
         if is_near_floor and self.value > best and trial.predicted > _RIVAL_SHARE * best:
             return False
-        return promise > self._tolerance * trial.cost
+        return promise > self._tolerance * trial.merit or not self._is_feasible()
 
-    def _judge_trials(self, context: SearchContext) -> None:
+    def _judge_trials(self) -> None:
         """Update the region by the best trial that has come, or by the shortest if none gained."""
-        results = [(TrialStep(*tag[:-1]), tag[-1], outputs) for tag, outputs in self._results]
+        results = [(TrialStep(*tag), self._merit.of(row), row) for tag, row in self._results]
         self._results, self._trials_out = [], 0
-        gains = [
-            (trial, value, outputs) for trial, value, outputs in results if value < trial.value
-        ]
+        gains = [(trial, merit, row) for trial, merit, row in results if merit < trial.merit]
         if gains:
-            trial, value, outputs = min(gains, key=lambda result: result[1])
-            is_idle = trial.value - value < _IDLE_GAIN * self._tolerance * trial.value
+            trial, merit, row = min(gains, key=lambda result: result[1])
+            is_idle = trial.merit - merit < _IDLE_GAIN * self._tolerance * trial.merit
             self._idle_steps = self._idle_steps + 1 if is_idle else 0
         else:
-            trial, value, outputs = min(results, key=lambda result: result[0].length)
-        residuals, constraints = _split(context, outputs)
-        self._region.update(trial, value, cost(residuals), constraints)
+            trial, merit, row = min(results, key=lambda result: result[0].length)
+        self._region.update(trial, merit)
+        self._merit.note_trial(row)
+
+    def _is_feasible(self) -> bool:
+        return bool((self._merit.split(self._outputs)[1] <= 0).all())
 
     def _probes(
         self, context: SearchContext, centre: Floats, directions: Floats, step_length: float
@@ -282,12 +284,6 @@ class GaussNewton(BaseSolver):
         shape = (len(steps), 1)
         factors = self._rng.choice([-1, 1], shape) * self._rng.uniform(0.8, 1, shape)
         return self._models.scale.either_way(context, centre, factors * steps)
-
-
-def _split(context: SearchContext, outputs: Floats) -> tuple[Floats, Floats]:
-    """The residuals and the constraint values."""
-    count = len(outputs) - context.constraints
-    return outputs[:count], outputs[count:]
 
 
 def _tagged(points: Floats, kind: float) -> Plan:

@@ -6,9 +6,6 @@ Lengths are on the `LogScale`. A slope's error is a length too: see `Neighbourho
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from rro_ng.arrays import Floats
 from rro_ng.state import Stateful
 
 _FIRST_RADIUS = 0.5
@@ -32,23 +29,19 @@ _CONFIRMING_LENGTH = 1e-3
 #: A poor step on good slopes is futile if it promised less than this share of the cost.
 _SMALL_PROMISE = 0.01
 _MOST_FUTILE_STEPS = 4
-#: The margins of the constraints shrink by this factor after each feasible trial.
-_MARGIN_DECAY = 0.1
 
 
 class TrialStep(NamedTuple):
     """What was known of a step when it was planned. It travels with the point, as its tag.
 
     Attributes:
-        value: The centre's, as the archive ranks it.
-        cost: The centre's, or NaN if that is infeasible.
-        predicted: The model's cost after the step.
+        merit: The centre's. Without constraints, that is its cost.
+        predicted: The model's merit after the step.
         blames_slopes: Whether the slopes were uncertain enough to explain a poor result.
     """
 
     length: float
-    value: float
-    cost: float
+    merit: float
     predicted: float
     blames_slopes: float
 
@@ -58,14 +51,11 @@ class FitTrustRegion(Stateful):
 
     Attributes:
         length: That of the last step, which sets the length of probes.
-        margins: `(k,)`, how far inside its limit each modelled constraint is kept.
     """
 
-    def __init__(self, constraints: int) -> None:
+    def __init__(self) -> None:
         self.radius = self.length = _FIRST_RADIUS
-        self.margins = np.zeros(constraints)
         self._is_suspect = False
-        self._was_infeasible = False
         self._futile_steps = 0
 
     @property
@@ -89,28 +79,20 @@ class FitTrustRegion(Stateful):
         self.length = min(self.length, max(length, _CONFIRMING_LENGTH))
         self._is_suspect = True
 
-    def update(self, trial: TrialStep, value: float, cost: float, constraints: Floats) -> None:
-        """Learn from a trial's result."""
-        excess = np.fmax(constraints, 0)
-        is_infeasible = bool(excess.any()) and not math.isnan(trial.cost)
-        ratio = (trial.cost - cost) / (trial.cost - trial.predicted)
-        if math.isnan(trial.cost):
-            ratio = float(value < trial.value)
+    def update(self, trial: TrialStep, merit: float) -> None:
+        """Learn from a trial's merit, which is `inf` after a failure."""
+        ratio = (trial.merit - merit) / (trial.merit - trial.predicted)
         self.length = trial.length
-        self._is_suspect = math.isfinite(cost) and ratio < _POOR_RATIO
-        if value == math.inf or (is_infeasible and self._was_infeasible):
-            self.radius = _SHRINKAGE * trial.length
-        elif self._is_suspect and trial.blames_slopes:
+        self._is_suspect = merit < math.inf and ratio < _POOR_RATIO
+        if self._is_suspect and trial.blames_slopes:
             self.radius = max(min(self.radius, trial.length), _SHRINKAGE * self.radius)
-        elif self._is_suspect:
+        elif ratio < _POOR_RATIO:
             self.radius = _SHRINKAGE * trial.length
-        elif ratio > _GOOD_RATIO and not is_infeasible:
+        elif ratio > _GOOD_RATIO:
             self.radius = min(max(self.radius, _GROWTH * trial.length), _LARGEST_RADIUS)
-        self.margins = self.margins + excess / 2 if excess.any() else _MARGIN_DECAY * self.margins
-        self._was_infeasible = is_infeasible
         if abs(ratio - 1) < 1 - _GOOD_RATIO:
             self._futile_steps = 0
-        elif self._is_suspect and trial.predicted > (1 - _SMALL_PROMISE) * trial.cost:
+        elif self._is_suspect and trial.predicted > (1 - _SMALL_PROMISE) * trial.merit:
             self._futile_steps += not trial.blames_slopes
 
 
