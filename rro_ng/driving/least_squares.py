@@ -190,7 +190,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
         if jacobian is None and has_ended:
             jacobian = jacobians.modelled_jacobian(context)
         if jacobian is not None:
-            steps = _steps_in_values(snapshot, context, jacobian.steps)[columns]
+            steps = jacobian.steps * _value_slopes(snapshot, context)
             fit.jac[:, columns] = jacobian.changes / steps
             _fill_covariance(fit, jacobian, columns, steps, absolute_sigma)
     if measured is None and fit.undetermined.any():  # That may be the model's fault.
@@ -225,16 +225,10 @@ def _real_columns(translator: Translator) -> Ints:
     return np.flatnonzero(~space.discrete_values)[is_free[~space.discrete]]
 
 
-def _steps_in_values(snapshot: Snapshot, context: SearchContext, steps: Floats) -> Floats:
-    """For each parameter, what a step along its real axis is in the user's terms."""
-    box, centre = snapshot.translator.box, snapshot.optimizer.best_x
-    assert centre is not None
-    is_real = ~context.discrete
-    axes = np.flatnonzero(box.width > 0)[is_real]
-    move = np.zeros(box.dimension)
-    move[axes] = steps * context.units[is_real]
-    ends = box.clip(np.array([centre - move, centre + move]))
-    behind, ahead = snapshot.translator.values(ends)
-    changes = ahead - behind
-    changes[_real_columns(snapshot.translator)] *= move[axes] / (ends[1] - ends[0])[axes]
-    return np.asarray(changes)
+def _value_slopes(snapshot: Snapshot, context: SearchContext) -> Floats:
+    """For each real axis of the search, the slope of the user's value along it."""
+    space, centre = snapshot.translator.space, snapshot.optimizer.best_x
+    slopes = context.units
+    if space is not None and centre is not None:
+        slopes = slopes * space.slopes(centre)[space.box.width > 0]
+    return slopes[~context.discrete]

@@ -71,7 +71,8 @@ class Scheduler(Stateful):
                 self._follow_up(OUTSIDE, best, "stalled")
             return
         penalty = context.archive.penalty
-        if penalty < math.inf and outputs.shape[1] == 1 and not context.noisy:
+        is_one_value = outputs.shape[1] == 1 and context.goal.name == "value"
+        if penalty < math.inf and is_one_value and not context.noisy:
             values = np.where(values == penalty, np.inf, values)
             outputs = values[:, None]
         run.has_news = True
