@@ -147,10 +147,10 @@ class RavenGenerator(Generator):
         """A result's ticket, its variables as numbers, its losses and its constraint values."""
         if not isinstance(result, Mapping):
             raise InputError(f"results must be a list of dicts, and holds {reprlib.repr(result)}")
-        ticket = result.get("_id")
+        ticket: Any = result.get("_id")
         if ticket is None or ticket != ticket or ticket == -1:  # a table has NaN or -1 for none
             ticket = None
-        elif not (isinstance(ticket, numbers.Real) and 0 <= float(ticket) < self._suggested):
+        elif not 0 <= _number(result, "_id") < self._suggested:
             raise InputError(
                 f"_id {ticket} is unknown: in a result from elsewhere, leave it out or make it -1"
             )

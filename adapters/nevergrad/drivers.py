@@ -136,7 +136,11 @@ class _BudgetedStudy:
         self._budget = optimizer.budget
         self._constraints = checks.whole("constraints", constraints, 0)
         self._stopped = False
-        if isinstance(fun, Evaluator) and fun.outputs <= self._constraints:
+        if (
+            isinstance(fun, Evaluator)
+            and fun.outputs is not None
+            and fun.outputs <= self._constraints
+        ):
             fun.expect_outputs(1 + self._constraints)
 
     @property

@@ -7,8 +7,6 @@ every result.
 Dumps refer to this module, its class and its attributes by name.
 """
 
-import itertools
-
 import numpy as np
 from nevergrad.parametrization import parameter as p
 
@@ -52,8 +50,8 @@ class CandidateFront:
             self._violation = violation
         if violation > self._violation or (self._losses <= losses).all(axis=1).any():
             return
-        stays = (self._losses < losses).any(axis=1)
-        self.candidates = [*itertools.compress(self.candidates, stays), candidate]
+        stays = np.flatnonzero((self._losses < losses).any(axis=1))
+        self.candidates = [*(self.candidates[row] for row in stays), candidate]
         self._losses = np.vstack([self._losses[stays], losses])
 
     def pareto_front(

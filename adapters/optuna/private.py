@@ -30,9 +30,11 @@ def fixed_names(trial: FrozenTrial) -> set[str]:
 
 def pinned_values(study: Study) -> dict[str, Any]:
     """The values that are set by any `PartialFixedSampler` around the study's own sampler."""
-    sampler, values = study.sampler, dict[str, Any]()
+    sampler = study.sampler
+    values: dict[str, Any] = {}
     while isinstance(sampler, PartialFixedSampler):
-        sampler, values = sampler._base_sampler, sampler._fixed_params | values
+        values = sampler._fixed_params | values
+        sampler = sampler._base_sampler
     return values
 
 
