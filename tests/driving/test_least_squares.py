@@ -59,6 +59,16 @@ def test_five_printed_digits_leave_the_errors_right(budget):
     assert result.standard_errors == pytest.approx(ERRORS, rel=0.03)
 
 
+def test_a_parameter_that_bends_the_model_sharply_gets_shorter_differences():
+    def wave(times, frequency, height):
+        return np.exp(height) * np.sin(np.exp(frequency) * times)
+
+    data = wave(TIMES, 2.5, 3) + SCATTER
+    _, covariance = optimize.curve_fit(wave, TIMES, data, [2.5, 3])
+    result = fit(lambda x: wave(TIMES, *x) - data, [(-9, 9)] * 2, 40, x0=[2.49, 2.8])
+    assert result.covariance == pytest.approx(covariance, rel=0.03, abs=1e-8)
+
+
 def test_failures_at_the_start_and_in_the_differences_leave_them_right():
     calls = iter(range(1000))
     result = fit(lambda x: residuals(x) if next(calls) % 5 else np.nan, budget=130)

@@ -140,8 +140,9 @@ def _jacobian_evaluations(context: SearchContext) -> float:
     is_gaining = not has_stepped or earlier_best > (1 + _REAL_GAIN) * archive.best_value
     if is_gaining and context.budget < _JACOBIAN_BUDGET * dimension:
         return 0
-    # Another solver's batch may be up to D long, and the phase changes only after it.
-    return 2 * dimension + 2 + max(dimension + 2, context.workers)
+    # Another solver's batch may be up to D long, and the phase changes only after it. With many
+    # workers, the pilot and the axes take a round each.
+    return 2 * dimension + 4 + max(dimension + 2, 3 * context.workers - 2)
 
 
 ROWS = [

@@ -5,7 +5,6 @@ only improve the model, are spent when its slopes are too uncertain for the step
 workers try other radii and probe around each trial, so that the next model is ready at once.
 """
 
-
 import numpy as np
 
 from rro_ng.arrays import Floats

@@ -17,6 +17,11 @@ _SHARES = (3e-2, 1e-3, 1e-1)
 _WEAK_FACTOR = 3.0
 #: One on a bound may move further, since a bound of 0 says nothing of its size.
 _BOUND_FACTOR = 30.0
+#: Steps are shortened if their second difference is this share of the first, to reach the usual.
+_MOST_BEND = 0.05
+_USUAL_BEND = 0.015
+#: They keep at least this share of their length, since noise looks like a bend too.
+_SHORTEST_SHARE = 0.05
 #: After a failure, the offset along that line is multiplied by this.
 _RETRY_FACTOR = -0.6
 _MOST_RETRIES = 3
@@ -56,6 +61,7 @@ class CentralDifferences(BaseSolver):
 
     The lines are the real axes and one diagonal. The diagonal's slope should follow from the
     others, so the mismatch shows the error, whether that comes from noise or from curvature.
+    It is evaluated first, as a pilot for the steps' length.
     """
 
     def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:
@@ -64,13 +70,18 @@ class CentralDifferences(BaseSolver):
         self._centre = archive.best_point.copy()
         self._residuals = archive.terms[archive.values.argmin()].copy()
         self._is_real = ~context.discrete
-        self._unit_steps = self._steps_of_equal_effect(context)
+        self._unit_steps, self._effect = self._steps_of_equal_effect(context)
         self._best: Jacobian | None = None
         self._attempt = 0
         self._lay_out(context)
+        self._is_wanted[:-1] = False
+        self._is_pilot = True
 
     def advance(self, context: SearchContext) -> None:
         if self.pending or len(self._unsent) or self._is_wanted.any():
+            return
+        if self._is_pilot:
+            self._end_pilot(context)
             return
         missing = ~np.isfinite(self._changes).all(axis=2)
         if missing.any() and self._retries < _MOST_RETRIES:
@@ -105,17 +116,32 @@ class CentralDifferences(BaseSolver):
             changes = feedback.outputs[:, :count] - self._residuals
             self._changes[feedback.tags[:, 0], feedback.tags[:, 1]] = changes
 
-    def _steps_of_equal_effect(self, context: SearchContext) -> Floats:
-        """Each is the parameter's own size, less for one with a strong effect and more if weak."""
+    def _steps_of_equal_effect(self, context: SearchContext) -> tuple[Floats, float]:
+        """Each is the parameter's own size, less for one with a strong effect and more if weak.
+
+        That effect comes with them, as a length of the residuals' change. It is 0 if unknown.
+        """
         scale = LogScale(context, self._is_real)
         sizes = scale.sizes(self._centre)
         rough = modelled_jacobian(context)
         if rough is None:
-            return sizes
+            return sizes, 0.0
         effects = np.linalg.norm(rough.changes, axis=0) * sizes / rough.steps
         most = np.where(scale.is_on_bound(context, self._centre), _BOUND_FACTOR, _WEAK_FACTOR)
         typical = np.quantile(effects, 0.5, method="higher")
-        return np.asarray(sizes * np.fmin(typical / effects, most))
+        return sizes * np.fmin(typical / effects, most), float(typical)
+
+    def _end_pilot(self, context: SearchContext) -> None:
+        """Go on to the axes. If the diagonal is too bent, first shorten all steps."""
+        self._is_pilot = False
+        ahead, behind = self._changes[-1]
+        change = max(np.linalg.norm(ahead - behind), 2 * _SHARES[0] * self._effect)
+        bend = np.linalg.norm(ahead + behind) / change
+        if _MOST_BEND < bend < np.inf:
+            self._unit_steps *= max(_USUAL_BEND / bend, _SHORTEST_SHARE)
+            self._lay_out(context)
+        else:
+            self._is_wanted[:-1] = True
 
     def _lay_out(self, context: SearchContext) -> None:
         """Begin an attempt. Next to a bound, both points of an axis lie on its inner side."""
