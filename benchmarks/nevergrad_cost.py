@@ -1,6 +1,5 @@
 """The Nevergrad adapter's cost. Run: python benchmarks/nevergrad_cost.py"""
 
-import functools
 import gc
 import pickle
 import sys
@@ -8,7 +7,7 @@ import time
 
 import nevergrad as ng
 import numpy as np
-from common import Bars, fastest
+from common import Bars
 
 import rro_ng  # noqa: F401
 
@@ -29,6 +28,13 @@ def study(optimizer, count, lose_every=None):
             optimizer.tell(candidate, float(np.abs(candidate.value - 1).max()))
 
 
+def seconds(optimizer, count, lose_every=None):
+    """The processor time of one evaluation, on average."""
+    start = time.process_time()
+    study(optimizer, count, lose_every)
+    return (time.process_time() - start) / count
+
+
 def checkpoint(optimizer):
     """Time for each evaluation beside a young study's, live objects, and the dump's size.
 
@@ -37,9 +43,7 @@ def checkpoint(optimizer):
     young, own, reference, objects, sizes = make("RRO"), [], [], [], []
     for _ in range(10):
         for each, times in ((optimizer, own), (young, reference)):
-            start = time.process_time()
-            study(each, 300, lose_every=10)
-            times.append(time.process_time() - start)
+            times.append(seconds(each, 300, lose_every=10))
         sizes.append(len(pickle.dumps(optimizer)))
         gc.collect()
         objects.append(sys.getallocatedblocks())
@@ -48,14 +52,13 @@ def checkpoint(optimizer):
 
 def main():
     bars, names = Bars(), ("OnePlusOne", "RRO", "PHO", "AntLifeCycle", "AdaptiveRRO")
-    times = fastest({name: functools.partial(study, make(name, AMPLE), 700) for name in names}, 3)
-    bars.note("OnePlusOne, D = 20: microseconds for an ask and a tell", times["OnePlusOne"] / 7e-4)
-    for name in names[1:]:
-        bars.at_most(f"{name} over OnePlusOne", times[name] / times["OnePlusOne"], 1.1)
-    start = time.process_time()
-    study(make("AdaptiveRRO"), 140)
-    modelled = 5 * (time.process_time() - start) / times["OnePlusOne"]
-    bars.note("AdaptiveRRO with no budget, the first 140 points, over OnePlusOne", modelled)
+    optimizers = [make(name, AMPLE) for name in names]
+    theirs, *ours = np.median([[seconds(each, 500) for each in optimizers] for _ in range(5)], 0)
+    bars.note("OnePlusOne, D = 20: microseconds for an ask and a tell", 1e6 * theirs)
+    for name, own in zip(names[1:], ours, strict=True):
+        bars.at_most(f"{name} over OnePlusOne", own / theirs, 1.1)
+    modelled = seconds(make("AdaptiveRRO"), 150) / theirs
+    bars.note("AdaptiveRRO with no budget, the first 150 points, over OnePlusOne", modelled)
     optimizer = make("RRO")
     study(optimizer, 7000, lose_every=10)
     early = checkpoint(optimizer)
