@@ -1,6 +1,8 @@
 """The rivals' runs, which are slow and so are kept in `rivals.csv` with their versions.
 
 To add the missing ones, in `benchmarks/`: python -m small_budgets.stored reporting [RIVAL ...]
+
+That needs the packages pybads, PyNomadBBO, pySOT, six, torch and greenlet.
 """
 
 import contextlib

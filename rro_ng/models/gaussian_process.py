@@ -48,6 +48,7 @@ class Kernel(Stateful):
         shape: `(D, D)`, lower triangular. In those units, the metric is a multiple of it.
         spread: The root mean square distance of the points from their centre, in length scales.
         logs: The logarithms of the trend, the noise and the warp.
+        least_noise: The lowest logarithm of the noise that a fit may choose.
         prior_means: Those that the prior expects.
     """
 
@@ -57,6 +58,7 @@ class Kernel(Stateful):
         self.spread = math.exp(SPREAD_PRIOR[0])
         self.logs: Floats = PRIOR_MEANS.copy()
         self.prior_means: Floats = PRIOR_MEANS.copy()
+        self.least_noise = float(LIMITS[1, 0])
         if noisy:
             self.logs[1] = -2.0
 
@@ -87,6 +89,7 @@ class Kernel(Stateful):
 
         start = np.r_[self.logs, np.zeros(loss.entries)] / units
         limits = np.array([*LIMITS, *[(-LARGEST_CHANGE, LARGEST_CHANGE)] * loss.entries])
+        limits[1, 0] = self.least_noise
         limits /= units[:, None]
         found = fmin_l_bfgs_b(in_units, start, bounds=limits, maxfun=steps, maxls=5, factr=1e12)[0]
         found *= units

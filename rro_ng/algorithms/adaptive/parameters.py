@@ -15,8 +15,9 @@ class AdaptiveParameters(Parameters):
         adapt_radius: Cumulative step-size adaptation.
         adapt_shape: Covariance matrix adaptation.
         restarts: A search that has ended starts again, by turns globally and near the best point.
-        model_flights: The optimum of a quadratic surrogate joins each generation, and a kernel
-            model screens the trials of a short-lived population.
+        model_flights: Bayesian optimisation opens a run with few evaluations. The optimum of a
+            quadratic surrogate joins each generation, and a Gaussian process screens the trials
+            of a short-lived population.
         gradient_flights: Quasi-Newton descents on finite differences.
         axis_flights: If the objective looks like a sum over coordinates, each is searched alone.
             So are those on which it is flat nearby.

@@ -133,3 +133,19 @@ def test_an_ample_budget_spends_no_time_on_the_model():
     for _ in range(10):
         optimizer.tell([valley(x) for x in optimizer.ask()])
     assert "Bayesian optimisation" not in optimizer.context.runs
+
+
+def test_equalities_are_left_to_the_descents():
+    """On the unit sphere with x0 = x1, the sum of the coordinates is least at -sqrt(3)."""
+
+    def outputs(x):
+        gaps = np.array([x @ x - 1, x[0] - x[1]])
+        return np.r_[x.sum(), gaps - 1e-6, -gaps - 1e-6]
+
+    optimizer = rro_ng.create("AdaptiveRRO", [(-2, 2)] * 3, 0, 120, constraints=4)
+    while optimizer.evaluations < 120:
+        rows = np.array([outputs(x) for x in optimizer.ask()])
+        optimizer.tell(rows[:, 0], rows[:, 1:])
+        assert optimizer.context.is_model_done or optimizer.evaluations < 8
+    assert optimizer.best_violation == 0
+    assert optimizer.best_f == pytest.approx(-np.sqrt(3), abs=1e-3)

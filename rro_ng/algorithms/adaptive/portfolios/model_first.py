@@ -74,6 +74,10 @@ def _waiting(row: Row) -> Row:
         return row._replace(after=_in_vast_box)
     if (after := row.after) is None:
         return row
-    return row._replace(
-        after=lambda context, ending: context.is_model_done and after(context, ending)
-    )
+
+    def is_due(context: SearchContext, ending: SolverEnd) -> bool:
+        if row.name == "polish" and ending.name == _MODEL:
+            return True
+        return context.is_model_done and after(context, ending)
+
+    return row._replace(after=is_due)

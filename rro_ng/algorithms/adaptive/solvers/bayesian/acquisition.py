@@ -11,6 +11,10 @@ from .region import Region
 
 #: A point's chance of not failing is raised to this power, since a failure teaches little.
 _FAILURE_WEIGHT = 2.0
+#: Noise rules if the best value is within this many of its deviations of the neighbours' median.
+_CLEAR_SIGNAL = 2.0
+#: The model's deviation is then multiplied by this, since spread points show a slope best.
+_NOISY_DOUBT = 10.0
 
 
 def log_expected_improvement(gains: Floats, deviations: Floats) -> Floats:
@@ -67,8 +71,12 @@ class Acquisition:
         self._is_feasible = is_feasible
         self._succeeded = len(succeeded)
         self._neighbours = (np.vstack([succeeded, failed]) - region.centre) @ region.metric
-        self._best = float(value.mean(succeeded).min()) if is_noisy else 0.0
-        self._noise = value.noise if is_noisy else 0.0
+        self._best, self._noise, self._doubt = 0.0, 0.0, 1.0
+        if is_noisy:
+            means = value.mean(succeeded)
+            self._best, self._noise = float(means.min()), value.noise
+            if np.median(means) - self._best < _CLEAR_SIGNAL * self._noise:
+                self._doubt = _NOISY_DOUBT
         if len(failed):
             for model in self.models:
                 model.expect(failed)
@@ -80,7 +88,7 @@ class Acquisition:
         scores = _FAILURE_WEIGHT * np.log(self._chance_of_success(points))
         if self._is_feasible:
             means, deviations = self.models[0].predict(points)
-            scores += log_expected_improvement(self._best - means, doubt * deviations)
+            scores += log_expected_improvement(self._best - means, self._doubt * doubt * deviations)
             scores += np.log1p(-self._noise / np.hypot(deviations, self._noise))
         for model in self.models[1:]:
             means, deviations = model.predict(points)

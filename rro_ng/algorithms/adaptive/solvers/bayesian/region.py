@@ -33,7 +33,7 @@ _MOST_ROWS = 300
 #: Under noise, the centre is one of this many of the best results.
 _MOST_NOISY_ROWS = 20
 #: Under noise, the region holds this share of the results, so that it shrinks only slowly.
-_NOISY_SHARE = 0.8
+_NOISY_SHARE = 0.65
 #: This share of the samples leave about half of their coordinates as they are, as in DYCORS.
 _SPARSE_SHARE = 0.3
 #: A poll moves one axis, and on average this many more.

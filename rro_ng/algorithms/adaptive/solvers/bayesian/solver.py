@@ -35,13 +35,10 @@ _REFINED = 3
 _VARIATIONS = 60
 #: The steps of each round, as shares of the best candidate's distance from the centre.
 _REFINEMENTS = (0.4, 0.15)
-#: Every second step is greedy: it multiplies the deviation of the value's model by this.
+#: Every second step is greedy, as is one after a gain: it multiplies the value's deviation by this.
 _GREEDY_DOUBT = 0.1
-#: Under noise every step multiplies it by this, since spread points show a slope best.
-_NOISY_DOUBT = 10.0
 #: A greedy step teaches little, and is left out, if it is shorter than this share of the region.
 _SHORTEST_GREEDY_STEP = 0.1
-_AGAIN = False
 #: Once the best minimum is finished or its model is lost, this share of the steps look wider.
 _WIDE_SHARE = 0.5
 #: The radii of those looks, as powers of ten.
@@ -58,6 +55,10 @@ _WORKERS_SHARE = 1 / 8
 _PATIENCE_PER_VARIABLE = 8
 #: It does so only if this many evaluations a variable are left, as other solvers need them.
 _HANDOVER_PER_VARIABLE = 50
+#: Two constraints are an equality if they cancel at this many results.
+_EQUALITY_ROWS = 5
+#: They cancel if their sum is under this share of their range.
+_THIN_BAND = 1e-3
 
 
 class BayesianTrustRegion(BaseSolver):
@@ -71,11 +72,9 @@ class BayesianTrustRegion(BaseSolver):
         self._wide = Surrogates(context.dimension, is_rough=True)
 
     def advance(self, context: SearchContext) -> None:
-        n = context.dimension
-        is_idle = self._idle_steps >= _PATIENCE_PER_VARIABLE * n
-        if self.evaluations >= self._life or (
-            is_idle and context.left >= _HANDOVER_PER_VARIABLE * n
-        ):
+        is_idle = self._idle_steps >= _PATIENCE_PER_VARIABLE * context.dimension
+        has_room = context.left >= _HANDOVER_PER_VARIABLE * context.dimension
+        if self.evaluations >= self._life or (is_idle and has_room) or _has_equality(context):
             self.done = context.is_model_done = True
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
@@ -88,11 +87,10 @@ class BayesianTrustRegion(BaseSolver):
             acquisition.expect(pending[np.argsort(distances)[:_MOST_PENDING]])
 
         optima = _optima(context, region, acquisition)
-        is_due = surrogates.uses % 2 or (_AGAIN and region.row == len(context.archive) - 1)
-        is_greedy = (
-            is_due and not context.noisy and region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
-        )
-        doubt = _GREEDY_DOUBT if is_greedy else _NOISY_DOUBT if context.noisy else 1.0
+        has_gained = region.row == len(context.archive) - 1
+        is_far = region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
+        is_greedy = (has_gained or surrogates.uses % 2 == 1) and is_far and not context.noisy
+        doubt = _GREEDY_DOUBT if is_greedy else 1.0
         if surrogates is self._wide and not is_greedy:
             candidates = region.poll(rng, _POLL_CANDIDATES)
             scores = acquisition(candidates)
@@ -129,6 +127,15 @@ class BayesianTrustRegion(BaseSolver):
 
 def _has_enough_results(context: SearchContext) -> bool:
     return bool(usable(context).sum() >= min(context.dimension + 2, _LARGEST_DESIGN))
+
+
+def _has_equality(context: SearchContext) -> bool:
+    """Whether two constraints leave only a thin band between them, which SQP follows better."""
+    if context.constraints < 2 or not context.params.gradient_flights or context.discrete.any():
+        return False
+    table = context.archive.constraints[usable(context)][:_EQUALITY_ROWS]
+    bands = abs(table[:, :, None] + table[:, None, :]).max(axis=0, initial=0)
+    return len(table) == _EQUALITY_ROWS and bool((bands < _THIN_BAND * np.ptp(table, axis=0)).any())
 
 
 def _optima(context: SearchContext, region: Region, acquisition: Acquisition) -> Floats:

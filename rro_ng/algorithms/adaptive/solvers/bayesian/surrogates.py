@@ -19,6 +19,8 @@ _MOST_NEIGHBOURS = 150
 _MOST_CONSTRAINTS = 8
 #: A model is lost if its points lie this many length scales from their centre.
 _LOST_SPREAD = 6.0
+#: Under noise, `Kernel.least_noise` is this. Else short length scales would explain noise away.
+_LEAST_NOISE = -4.0
 #: The steps of a kernel's first fit.
 _FIRST_STEPS = 25
 #: The steps of each later fit.
@@ -57,7 +59,9 @@ class Surrogates(Stateful):
         is_usable = usable(context)[region.rows]
         near, failed = region.rows[is_usable][:count], region.rows[~is_usable][:count]
         points, values = archive.points[near], archive.terms[near, 0]
-        origin = np.median(values) if context.noisy else values[np.isfinite(values).argmax()]
+        origin = values[np.isfinite(values).argmax()]
+        if context.noisy:  # The warp is steepest at its origin, where it would magnify the noise.
+            origin = 2 * values.min() - np.median(values)
         models = self.models(context, near, {"value": (values, origin)})
         return Acquisition(
             region,
@@ -93,6 +97,8 @@ class Surrogates(Stateful):
             self._kernels[name] = Kernel(context.dimension, noisy=self._is_rough)
         kernel = self._kernels[name]
         kernel.scales = context.scales.copy()
+        if context.noisy:
+            kernel.least_noise = _LEAST_NOISE
         if is_new or len(values) < 3 * context.dimension or self.uses % _FIT_INTERVAL == 0:
             kernel.fit(points, values, _FIRST_STEPS if is_new else _LATER_STEPS, origin)
         return GaussianProcess(points, values, kernel, origin)
