@@ -45,6 +45,7 @@ def test_a_uniform_beam_bends_as_the_textbook_says():
     assert deflections[-1] == pytest.approx((500 * 2**3 / 3 + weight * 2**4 / 8) / rigidity, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_ranks", [False, True], ids=["processes", "ranks"])
 def test_the_beam_gets_lighter_and_holds(on_ranks, tmp_path):
     command = [*CLI, "run", BEAM / "beam.toml", "--out", "out", "--budget", 80, "--json"]

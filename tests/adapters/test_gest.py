@@ -74,6 +74,7 @@ def test_constraints_hold_as_the_standard_checks_them(constraint, best_x):
     assert ravens._search.optimizer.best_f == min(allowed)
 
 
+@pytest.mark.slow
 def test_several_objectives_in_mixed_directions_give_the_front():
     def simulate(point):
         x, y = point["x"], point["y"]

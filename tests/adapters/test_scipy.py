@@ -16,6 +16,7 @@ def solve(fun=bowl, x0=(0.5, 0.5, 0.5), maxfev=400, options=(), **arguments):
     return optimize.minimize(fun, x0, method=ravens, options=options, **arguments)
 
 
+@pytest.mark.slow
 def test_rosenbrock_with_no_bounds():
     result = solve(optimize.rosen, np.zeros(5), 1500)
     assert isinstance(result, optimize.OptimizeResult)
@@ -55,6 +56,7 @@ def test_a_published_algorithm_finds_a_distant_optimum():
     assert result.x == pytest.approx([501.25] * 3, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraints",
     [
@@ -89,6 +91,7 @@ SLSQP_FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SLSQP_FORMS.values(), ids=SLSQP_FORMS)
 def test_it_takes_what_slsqp_takes(form):
     theirs = optimize.minimize(bowl, [0.1, 0.2], method="SLSQP", **form())
@@ -96,6 +99,7 @@ def test_it_takes_what_slsqp_takes(form):
     assert solve(x0=[0.1, 0.2], maxfev=80, **form()).fun == pytest.approx(theirs.fun, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_constraint_with_no_value_far_from_the_start_is_violated_there():
     def slacks(x):
         return [1.1 - x[0], 1.2 - x[1]] if abs(x - 1).max() < 0.3 else np.nan
@@ -131,6 +135,7 @@ def test_a_small_maxfev_gets_the_model_based_search():
     assert result.fun <= 0.1
 
 
+@pytest.mark.slow
 def test_an_infeasible_point_is_no_success():
     result = solve(constraints={"type": "ineq", "fun": lambda x: -1 - x @ x})
     assert not result.success and "feasible" in result.message
@@ -142,6 +147,7 @@ def test_no_finite_value_is_no_success():
     assert (result.success, result.x.tolist(), result.nfev) == (False, [0.5] * 3, 20)
 
 
+@pytest.mark.slow
 def test_the_default_maxfev_tol_and_maxiter(capsys):
     assert solve(x0=[0.0], maxfev=None).nfev == 1000
     early = solve(maxfev=None, tol=1e-6, options={"disp": True})
@@ -153,6 +159,7 @@ def test_the_default_maxfev_tol_and_maxiter(capsys):
     assert solve(options={"maxiter": 10}).nfev == 40
 
 
+@pytest.mark.slow
 def test_both_callback_signatures():
     points, results = [], []
     plain = solve(callback=points.append)
@@ -171,6 +178,7 @@ def test_a_callback_stops_the_run():
     assert result.fun < 0.01 and result.nfev < 400
 
 
+@pytest.mark.slow
 def test_under_noise_the_result_is_an_estimate():
     rng = np.random.default_rng(0)
     result = solve(

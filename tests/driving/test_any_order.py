@@ -96,6 +96,7 @@ def test_a_space_that_is_used_up_still_gives_points(name):
     assert (search.optimizer.evaluations, search.optimizer.best_f) == (50, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["PHO", "AdaptiveRRO"])
 def test_constraint_values_steer_the_search(name):
     search = make(name, constraints=1, workers=3)
@@ -121,6 +122,7 @@ def test_a_batch_that_was_begun_is_finished_first(name):
     assert len(drive(search, 60)) + len(rest) == optimizer.evaluations
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_model_first")
 @pytest.mark.parametrize("name", ["UniformSearch", "AdaptiveRRO"])
 def test_memory_stays_flat_when_results_never_come(name):

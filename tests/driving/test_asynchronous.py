@@ -43,6 +43,7 @@ def test_a_rule_ends_the_run_and_threads_are_waited_for(rule, word):
     assert word in result.message and result.nfev == len(calls) < 10**5
 
 
+@pytest.mark.slow
 def test_processes_are_not_waited_for_once_the_target_is_reached():
     run = {"x0": [[0], [1]], "target": 1, "workers": 2, "asynchronous": True}
     result = minimize(lambda x: x[0] or time.sleep(600), [(0, 1)], **run)

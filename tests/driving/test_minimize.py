@@ -87,6 +87,7 @@ def test_refusals(fun, options, message):
         minimize(fun, BOX, budget=50, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way",
     [
@@ -136,6 +137,7 @@ def test_the_objective_is_sent_once_and_blas_is_shared_out():
     assert Counted.sent == 1
 
 
+@pytest.mark.slow
 def test_failures_in_worker_processes():
     with pytest.raises(ObjectiveError, match=r"(?s)at the point \[[34].*ZeroDivisionError"):
         minimize(lambda x: 1 / int(x[0] <= 3), BOX, rng=0, workers=2)

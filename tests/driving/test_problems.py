@@ -54,6 +54,7 @@ def test_every_form_gives_the_best_feasible_point(fun, form, mode, tmp_path, mon
     assert all(best == feasible[int(count) - 1] for count, best in result.history)
 
 
+@pytest.mark.slow
 def test_scipys_constraints_run_on_the_workers():
     assert fingerprint(minimize(bowl, **RUN, constraints=AT_MOST_0, workers=2)) == fingerprint(
         minimize(both, **RUN, constraints=1)

@@ -123,6 +123,7 @@ def test_a_killed_runs_answer_is_the_best_feasible_one_that_it_knows(
         assert worked == points_of("run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", ["", "sigma = 0.5"])
 def test_a_straight_lines_errors_are_the_textbooks_and_sigma_is_taken_as_given(sigma, cli):
     write_design("fit")

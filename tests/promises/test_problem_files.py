@@ -40,6 +40,7 @@ def test_the_seed_is_zero_by_default_and_the_flag_replaces_the_files_even_with_z
     assert points("seed = 3", "--seed 7") == seven
 
 
+@pytest.mark.slow
 def test_the_budget_counts_the_parameters_that_vary_and_the_flag_replaces_it(cli):
     parameters = 'x = { low = 0, high = 1 }\nk = { choices = ["a", "b", "c"] }\nload = 3'
     write_problem('budget = "3D"', parameters, given="{x} {k} {load}")

@@ -34,6 +34,7 @@ def test_with_mostly_integers_the_budget_ends_on_the_reals_alone(seed):
     assert (np.array(fun.points)[-30:, :8] == result.x[:8]).all(axis=1).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_small_problem_repeats_points_only_once_all_are_tried():
     fun = Watched()
     result = minimize(fun, [(1, 3), (0, 3)], "AdaptiveRRO", 20, 0, integrality=True)

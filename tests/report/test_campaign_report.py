@@ -42,6 +42,7 @@ def theirs(campaign):
     return manager.load(monotonic=True, include_meta_data=True)
 
 
+@pytest.mark.slow
 def test_aocc_equals_iohinspectors(campaign, theirs):
     scaled = iohinspector.metrics.transform_fval(theirs, 1e-8, 1e2)
     expected = iohinspector.metrics.get_aocc(scaled, eval_max=BUDGET, free_vars=["algorithm_name"])
@@ -172,6 +173,7 @@ def test_maximised_logs_are_measured_from_the_best_value_found(tmp_path):
     ] and "maximised" in comparison.notes[0]
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_and_names_stay_text(copy, cli):
     name = '=1+1 <script>alert("x")</script> $a_{ \x1b[31m'
     for file in (copy / "RRO").glob("*.json"):

@@ -371,6 +371,7 @@ def test_mixed_versions_are_named_in_the_notes_and_the_ranking():
     assert [row["version"] for row in mixed.ranking()] == ["0.1.0", "0.1.0 and 0.2.0", ""]
 
 
+@pytest.mark.slow
 def test_a_report_has_these_figures_and_works_each_out_once(tmp_path, monkeypatch):
     calls = []
     monkeypatch.setattr(comparison, "holm", lambda p: calls.append(p) or holm(p))

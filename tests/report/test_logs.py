@@ -177,6 +177,7 @@ def test_a_row_that_is_logged_twice_does_no_harm(tmp_path):
     assert run.times.tolist() == [1, 5, 9]
 
 
+@pytest.mark.slow
 def test_functions_may_have_names_beside_those_with_numbers(tmp_path, cli):
     for folder, function in enumerate(["bla", "'<b>two words'", "10", '"2"']):
         write(tmp_path / str(folder), old_log("a", [1, 2], settings=f"funcId = {function}"))
@@ -218,6 +219,7 @@ def test_archives_read_as_their_folders_do(name, content, tmp_path):
     assert tree(tmp_path) == {name: content}
 
 
+@pytest.mark.slow
 def test_an_archives_report_goes_beside_it(tmp_path, cli):
     write(tmp_path, {"v1.2.tar.gz": tarred(SOLVES | STUCK)})
     cli("report v1.2.tar.gz")

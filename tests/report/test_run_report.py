@@ -276,6 +276,7 @@ def test_failures_are_grouped_by_reason_whatever_its_numbers(make):
     ]
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_links_to_folders_and_keeps_text_as_text(make, cli, tmp_path):
     odd = '<script>alert("x")</script> $(ls) $a_{ \x1b[31m'
     parameters = [Variable(odd, 0, 1, choices=(odd, "b"))]
@@ -329,6 +330,7 @@ def test_a_run_that_has_no_log_yet(make, cli):
     assert "No evaluation" in cli("report run").out
 
 
+@pytest.mark.slow
 def test_a_log_alone_is_taken_as_minimised_unless_it_is_in_its_folder(make, cli, tmp_path):
     log = make([row(1, 0), row(2, 3)], maximize=True).folder.log
     assert headline(RunSummary(log)).startswith("Highest value: 2")

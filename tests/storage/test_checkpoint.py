@@ -43,6 +43,7 @@ def test_a_finished_run_is_returned_and_a_larger_budget_continues_it(file):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, -2)])
 def test_a_signal_saves_what_was_done(number, status, file, tmp_path):
     job = script(
@@ -67,6 +68,7 @@ def test_a_signal_saves_what_was_done(number, status, file, tmp_path):
     assert len(calls) == 900 - 99 and fingerprint(resumed) == fingerprint(minimize(bowl, **RUN))
 
 
+@pytest.mark.slow
 def test_a_kill_resumes_from_the_last_periodic_save(file, tmp_path):
     code = """
         rro_ng.minimize(bowl, BOX, budget=900, rng=0, checkpoint="run.ckpt", checkpoint_interval=0,

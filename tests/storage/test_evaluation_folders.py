@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 
+import pytest
+
 from rro_ng.storage.evaluation_folders import EvaluationFolders
 
 
@@ -40,6 +42,7 @@ def share_of_work(root, first):
         evaluate(folders, number, None if number % 3 == 0 else -float(number))
 
 
+@pytest.mark.slow
 def test_processes_that_share_a_root_end_within_the_cap(tmp_path):
     fork = multiprocessing.get_context("fork")
     workers = [fork.Process(target=share_of_work, args=(tmp_path, n)) for n in range(4)]

@@ -78,6 +78,7 @@ def test_the_guard_sees_each_kind_of_change():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "fact"), stored(".ckpt"))
 def test_a_checkpoint_opens_whole_and_goes_on(file, fact, tmp_path):
     for part in file.parent.glob(f"{file.stem}.*"):

@@ -50,6 +50,7 @@ def test_json_is_the_result_of_minimize_and_progress_is_on_standard_error(cli):
     assert "1000/1000" in done.err
 
 
+@pytest.mark.slow
 def test_own_functions_give_one_result_in_every_way(cli, tmp_path):
     flags = "--bounds=-5:5,0:2 --budget 400 --json"
     expected = json.loads(cli("minimize my_model:loss", flags).out)
@@ -60,6 +61,7 @@ def test_own_functions_give_one_result_in_every_way(cli, tmp_path):
         assert json.loads(done.stdout) == expected
 
 
+@pytest.mark.slow
 def test_sharded(tmp_path):
     done = run(
         [*mpiexec(2), *CLI, *["minimize", "sphere", "--sharded", "--budget", "5001", "--json"]],
@@ -78,6 +80,7 @@ def test_a_population_file_sets_the_size_and_the_dimension(cli, tmp_path):
     assert result["nfev"] == 6
 
 
+@pytest.mark.slow
 def test_a_failure_in_a_worker_process_shows_one_traceback(tmp_path):
     command = "minimize my_model.py:fragile --bounds=-1:1 --dim 2 --workers 2 -q"
     errors = run([*CLI, *command.split()], tmp_path, status=1).stderr
@@ -121,6 +124,7 @@ def test_a_mistake_gets_a_message_and_no_traceback(arguments, cause, cli):
     assert cause in done.err and "Traceback" not in done.err and not done.out
 
 
+@pytest.mark.slow
 def test_under_mpiexec_a_mistake_is_reported_once(tmp_path):
     errors = run(
         [*mpiexec(2), *CLI, "minimize", "sphere", "--algorithm=Raven"], tmp_path, status=2

@@ -58,6 +58,7 @@ def bowl(row):
     return (float(row["x"]) - 1) ** 2 + (int(row["n"]) - 3) ** 2 + (row["kind"] != "b")
 
 
+@pytest.mark.slow
 def test_the_result_the_log_and_the_kept_folders_agree(cli):
     edit("budget = 30", 'budget = 60\nalgorithm = "UniformSearch"\nkeep_failures = 2')
     result = json.loads(cli("run p.toml --out out --json").out)
@@ -74,6 +75,7 @@ def test_the_result_the_log_and_the_kept_folders_agree(cli):
     assert json.loads(Path("out/result.json").read_text()) == result
 
 
+@pytest.mark.slow
 def test_the_same_command_adds_nothing_and_a_larger_budget_goes_on(cli):
     first = cli("run p.toml --out out").out
     assert cli("run p.toml --out out").out == first and len(calls()) == 30
@@ -96,6 +98,7 @@ def test_a_changed_problem_is_refused_by_cause(cli):
     assert tree(Path("out")) == before
 
 
+@pytest.mark.slow
 def test_maximising_keeps_the_users_sign_and_the_highest_points_folder(cli):
     edit("budget", "maximize = true\nbudget")
     result = json.loads(cli("run p.toml --out out --json").out)
@@ -116,6 +119,7 @@ def test_nan_is_the_worst_value_and_a_timeout_is_a_failure(cli):
     assert sorted(path.name for path in Path("out/evaluations").glob("[0-9]*")) == ["0", "1", "2"]
 
 
+@pytest.mark.slow
 def test_a_warm_start_from_a_log_and_from_a_spreadsheet(cli):
     first = json.loads(cli("run p.toml --out first --json").out)
     second = json.loads(
@@ -155,6 +159,7 @@ def test_a_mistake_stops_it_before_anything_is_made(cli):
     assert sorted(os.listdir()) == ["p.toml", "solver"]
 
 
+@pytest.mark.slow
 def test_a_program_that_always_fails_stops_early_and_can_be_mended(cli):
     Path("solver").write_text("#!/bin/sh\necho no licence >&2; exit 1\n")
     failed = cli("run p.toml --out out --budget 200", status=1)
@@ -179,6 +184,7 @@ def test_names_choices_and_paths_stay_text(cli):
     assert not list(Path().rglob("made"))
 
 
+@pytest.mark.slow
 def test_a_python_objective_gets_keywords_and_may_crash_or_hang(cli):
     Path("sub").mkdir()
     Path("sub/json.py").write_text(
@@ -199,6 +205,7 @@ def test_a_python_objective_gets_keywords_and_may_crash_or_hang(cli):
     assert {row["status"] for row in logged()} == {"ok", "crashed", "timeout"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "workers", "number"),
     [(1, 1, signal.SIGINT), (1, 2, signal.SIGKILL), (2, 1, signal.SIGTERM), (2, 1, signal.SIGKILL)],
@@ -221,6 +228,7 @@ def test_a_killed_run_leaves_no_program_and_resumes(ranks, workers, number, tmp_
     assert sorted(int(row["id"]) for row in logged()) == list(range(30))
 
 
+@pytest.mark.slow
 def test_a_program_that_is_linked_to_mpi_works_on_ranks(tmp_path):
     code = "from mpi4py import MPI; print(MPI.COMM_WORLD.size) # {input}"
     edit(PROBLEM.splitlines()[0], f"command = {json.dumps([sys.executable, '-c', code])}")

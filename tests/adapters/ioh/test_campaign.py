@@ -85,6 +85,7 @@ def test_the_other_suites(suite, dims, cli, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_nevergrads_optimisers_are_seeded(cli, tmp_path):
     for folder in "ab":
         cli(

@@ -42,6 +42,7 @@ def test_bits_are_maximised(name):
     assert result.nfev == problem.state.evaluations < 3000 and problem(result.x) == 8
 
 
+@pytest.mark.slow
 def test_a_wrapped_integer_problem_is_minimised_up_to_its_bounds():
     seen = []
 

@@ -43,6 +43,7 @@ class Tensor:
         raise RuntimeError("it is on another device")
 
 
+@pytest.mark.slow
 def test_a_loss_that_only_float_converts():
     serial = make(budget=100).minimize(lambda x: Tensor(bowl(x)))
     batched = minimize_in_batches(make(budget=100), lambda x: [Tensor(v) for v in bowl(x)])

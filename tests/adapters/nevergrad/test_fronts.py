@@ -35,6 +35,7 @@ def tell(optimizer, *results):
     return sorted(candidate.losses.tolist() for candidate in optimizer.pareto_front())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 4])
 def test_the_front_is_found_with_no_setting(workers):
     optimizer = make()

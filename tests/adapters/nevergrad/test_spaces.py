@@ -56,11 +56,13 @@ def test_a_bounded_array_is_covered_evenly(space):
     assert stats.kstest(values, "uniform", (-5, 15)).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_log_scale_stays_logarithmic():
     exponents = np.log10(samples(p.Log(lower=1e-6, upper=1e2)))
     assert stats.kstest(exponents, "uniform", (-6, 8)).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("space", "options"),
     [
@@ -98,6 +100,7 @@ def test_a_nested_mixed_space_is_solved():
     assert mixed_loss(*best.args, **best.kwargs) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rro_ng.algorithm_names())
 def test_every_name_runs_on_a_mixed_space_with_workers(name):
     optimizer, losses = make(name, mixed(), budget=16, num_workers=8), []
@@ -143,6 +146,7 @@ def test_what_cannot_be_mapped_is_refused_by_name():
         make("RRO", p.Dict(depth=empty))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [p.Choice, p.TransitionChoice])
 def test_a_warm_start_is_read_as_the_options_that_it_holds(kind):
     space = kind(list("abcd"), repetitions=6)

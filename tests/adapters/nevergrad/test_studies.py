@@ -140,6 +140,7 @@ def test_many_asks_before_the_first_tell_are_all_different_and_all_count(name, c
     assert optimizer.iterations > before and optimizer.num_tell_not_asked == 1
 
 
+@pytest.mark.slow
 def test_a_constraint_added_mid_run_is_obeyed():
     optimizer = make(NO_MODELS)
     assert study(optimizer, 100, until=1e-8) < 1e-8
@@ -148,6 +149,7 @@ def test_a_constraint_added_mid_run_is_obeyed():
     assert optimizer.recommend().value[0] <= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "violation",
     [lambda x: x[0], lambda x: max(0.0, x[0]), lambda x: np.nan if x[0] > 0.5 else x[0]],
@@ -202,6 +204,7 @@ def test_under_noise_neither_a_repeat_nor_a_lucky_point_is_recommended(name, dec
     assert bowl(best.value) < 3 and abs(best.loss - bowl(best.value)) < 3  # the poor point has 15
 
 
+@pytest.mark.slow
 def test_a_deterministic_objective_is_not_asked_twice_for_one_cell():
     grid, cells = ng.p.Array(shape=(3,), lower=1, upper=20).set_integer_casting(), []
     grid.random_state.seed(0)
@@ -218,6 +221,7 @@ def test_failed_losses_are_the_worst(bad):
     assert bowl(best.value) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["RROv", "PHO", "AdaptiveRRO"])
 @pytest.mark.parametrize("how", ["suggest", "warm start"])
 def test_outside_points_steer_the_search(name, how):
@@ -239,6 +243,7 @@ def test_outside_points_steer_the_search(name, how):
     assert np.count_nonzero(np.array(values) < 2) >= 5  # by chance, one in a million is so near
 
 
+@pytest.mark.slow
 def test_several_objectives_give_a_pareto_front():
     optimizer = make("PHO", budget=400, dimension=2)
     optimizer.minimize(lambda x: [bowl(x), bowl(-x)])
@@ -286,6 +291,7 @@ def test_callbacks(tmp_path):
     assert study(loaded, 150, until=1e-8) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Chaining", "ConfPortfolio", "ConfSplitOptimizer"])
 def test_inside_nevergrads_own_composites(kind):
     ours, lib = NO_MODELS, ng.optimizers

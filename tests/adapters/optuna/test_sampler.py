@@ -83,6 +83,7 @@ def mixed(trial):
     return float(np.square(numbers).sum()) + 2 * (kind != "b")
 
 
+@pytest.mark.slow
 def test_every_kind_of_parameter():
     best = study_of(mixed, 400, until=4e-4).best_params
     assert best.pop("rate") == pytest.approx(1e-3, rel=0.05)
@@ -111,6 +112,7 @@ def test_whole_numbers_beyond_a_doubles_digits_stay_in_their_range(scale):
     assert all(1 <= seed <= top and (seed - 1) % scale.get("step", 1) == 0 for seed in seen)
 
 
+@pytest.mark.slow
 def test_threads_share_one_search():
     threads = set()
 
@@ -170,6 +172,7 @@ def test_a_partly_enqueued_trial_is_not_taken_for_the_proposal():
     assert not tickets.pending
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["constraints_func", "set_constraint"])
 def test_constraints(how):
     if how == "set_constraint" and not hasattr(optuna.Trial, how):
@@ -212,6 +215,7 @@ def test_a_parameter_that_is_added_later_is_searched():
     assert min(trial.value for trial in study.trials[10:]) < 1 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_range_that_depends_on_another_parameter():
     def objective(trial):
         top = trial.suggest_float("top", 1, 10)
@@ -266,6 +270,7 @@ def test_one_sampler_serves_a_second_study_of_the_same_name():
     assert params(study_of(sphere, 9, sampler, study_name="twice")) == params(study_of(sphere, 9))
 
 
+@pytest.mark.slow
 def test_several_objectives_in_mixed_directions_give_the_front():
     def objectives(trial):
         x, y = (trial.suggest_float(name, -5, 5) for name in "xy")

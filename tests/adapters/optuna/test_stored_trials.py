@@ -110,6 +110,7 @@ def test_the_other_parameters_are_tuned_to_one_that_was_fixed(how, is_kept):
     assert lowest(later) - 9 < 0.01 and not repeats(later)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_set_free_is_searched_again():
     study = new_study()
     run(study, follower, 8, wrap=lambda sampler: PartialFixedSampler({"lead": 3}, sampler))

@@ -55,6 +55,7 @@ def test_an_equality_is_met_within_its_band():
     solves(in_batches(on_a_sphere, CUBE, 500, constraints=2), -1, 3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "within"),
     [
@@ -93,11 +94,13 @@ def test_sizes_that_span_decades_are_found_in_a_hundred_evaluations_a_variable()
     solves(in_batches(sizing, [(1e-4, 1e5)] * 4, 400, constraints=1), 4, 1e-4)
 
 
+@pytest.mark.slow
 def test_with_no_feasible_point_the_least_violating_is_found():
     found = in_batches(lambda x: [x[1], x[0] + 1, 1 - x[0]], CUBE[:2], 1000, constraints=2)
     assert found.best_violation == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_kinked_objective_is_left_to_the_strategies():
     def kinked(x):
         return [abs(x - [3, 0, 0, 0]) @ WEIGHTS, x.sum() - 1]
@@ -105,6 +108,7 @@ def test_a_kinked_objective_is_left_to_the_strategies():
     solves(in_batches(kinked, CUBE, 3000, constraints=1), 2, 1e-3)
 
 
+@pytest.mark.slow
 def test_integers_take_part():
     """With whole x0 and x1 at squared distance d from 1, the rest gain sqrt(20 (4 - d))."""
     whole = [True, True, False, False]
@@ -112,11 +116,13 @@ def test_integers_take_part():
     solves(found, 9 - 2 - np.sqrt(60), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("drive", "workers"), [(in_batches, 32), (in_any_order, 16)])
 def test_many_workers(drive, workers):
     solves(drive(on_a_ball, CUBE, 2000, workers=workers, constraints=2), -1, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_dump_changes_nothing():
     options = {"constraints": 2, "integrality": [True, False, False, False]}
     plain, dumped = (in_batches(on_a_ball, CUBE, 500, dump_every=n, **options) for n in (0, 7))

@@ -17,6 +17,7 @@ def valley(x):
     return 100 * (np.diff(gap) ** 2).sum() + gap.sum() ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drive", "workers"), [(in_batches, 1), (in_batches, 16), (in_any_order, 8)]
 )
@@ -25,6 +26,7 @@ def test_integers_that_must_move_together_are_found(drive, workers):
     assert found.best_x == pytest.approx(BEST, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_reals_on_rough_ground_are_finished_before_the_budget_ends():
     def ridges(x):
         gap = x - BEST
@@ -33,6 +35,7 @@ def test_reals_on_rough_ground_are_finished_before_the_budget_ends():
     assert in_batches(ridges, BOUNDS, 2400, integrality=WHOLE).best_f < 1e-3
 
 
+@pytest.mark.slow
 def test_an_integer_is_still_tried_after_the_reals_have_converged():
     tried = []
 
@@ -44,12 +47,14 @@ def test_an_integer_is_still_tried_after_the_reals_have_converged():
     assert found.best_f < 1e-12 and len({x[0] for x in tried[-500:]}) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoilt", [np.nan, 1e308])
 def test_regions_with_no_useful_value_are_left(spoilt):
     found = in_batches(lambda x: valley(x) if x[0] > 4 else spoilt, BOUNDS, 1200, integrality=WHOLE)
     assert found.best_f < 1e-6
 
 
+@pytest.mark.slow
 def test_a_dump_changes_nothing():
     plain, dumped = (
         in_batches(lambda x: valley(x) ** 0.3, BOUNDS, 1300, dump_every=n, integrality=WHOLE)

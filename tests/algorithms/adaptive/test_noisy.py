@@ -24,6 +24,7 @@ def noisy(fun, deviation=1.0, seed=0):
     return draw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drive", "workers"), [(in_batches, 1), (in_batches, 64), (in_any_order, 16)]
 )
@@ -47,6 +48,7 @@ def test_an_objective_that_has_no_noise_after_all_is_solved():
     assert bowl(in_batches(bowl, CUBE[:2], 2500, noisy=True).recommend().x) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [np.inf, 2e-6], ids=["inequality", "equality"])
 def test_the_answer_is_feasible_and_near_the_constrained_optimum(band):
     """The point of the plane nearest to the bowl's centre is 0.25 in each coordinate."""

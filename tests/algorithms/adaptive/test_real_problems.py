@@ -58,6 +58,7 @@ class TestAGoodStart:
         assert 0 < np.abs(points - 40).max() < 0.1
 
 
+@pytest.mark.slow
 def test_a_good_start_is_bettered_in_thousands_of_dimensions():
     rng = np.random.default_rng(0)
     place, weights = rng.uniform(-3, 3, 2000), rng.uniform(1, 3, 2000)
@@ -70,6 +71,7 @@ def test_a_good_start_is_bettered_in_thousands_of_dimensions():
     assert result.fun < 0.01 * fun(start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "printed",
     [
@@ -102,6 +104,7 @@ def test_a_discrete_space_is_used_up_before_any_point_comes_again():
     assert len(set(seen[:25])) == 25 and optimizer.evaluations == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outside", [np.nan, 1e6])
 def test_an_optimum_on_the_edge_of_a_hole_is_found_precisely(outside):
     turn = stats.special_ortho_group.rvs(4, random_state=0)

@@ -30,6 +30,7 @@ def decoy(x):
 BASICS = ("moving_roost", "adapt_radius", "adapt_shape")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("repair", "beside", "fun", "budget"),
     [

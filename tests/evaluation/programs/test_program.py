@@ -140,6 +140,7 @@ def test_a_child_that_holds_the_output_open_is_not_waited_for():
     assert Program("./solver {x}", ["x"])([0]) == 4 and survivors() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "more"),
     [
@@ -175,6 +176,7 @@ def test_a_launcher_gets_time_to_end_its_ranks():
     assert Path("pids").exists()
 
 
+@pytest.mark.slow
 def test_minimize_on_processes_keeps_the_best_and_a_capped_number_of_failures():
     shell("""awk -v x="$1" 'BEGIN { if (x < 0) exit 1; printf "%.17g\\n", (x - 1) ^ 2 }'""")
     program = Program("./solver {x}", ["x"], folder="work", keep_failures=3)
@@ -247,6 +249,7 @@ def test_a_bad_argument(arguments, message):
         Program("echo {x}", **{"names": ["x"], **arguments})
 
 
+@pytest.mark.slow
 def test_a_word_that_the_locale_cannot_spell_arrives_as_utf_8(tmp_path):
     shell('printf %s "$1" | wc -c')
     source = """print(rro_ng.Program(["./solver", "\\u03b1", "{x}"], names=["x"])(np.zeros(1)))"""
