@@ -33,8 +33,10 @@ _FLAT = 1.5
 _BEYOND_LUCK = 1.5
 #: An outlier is more than this many interquartile ranges above the upper quartile.
 _FENCE = 3
-#: Until the results show otherwise, the variance of the noise is e to this times the signal's.
-_EXPECTED_NOISE = 2.0
+#: The prior expects a bowl: the quadratic trend has e to this times the variance of the rest.
+_EXPECTED_TREND = 4.0
+#: The prior expects noise of e to this times that variance, which is more than the trend's.
+_EXPECTED_NOISE = 5.0
 #: A fit takes one step away from that prior for this many results, as few can fit anything.
 _POINTS_FOR_A_STEP = 8
 #: A fit takes at most this many steps.
@@ -160,6 +162,6 @@ def _model(points: Floats, values: Floats) -> GaussianProcess:
         skipped = np.linspace(0, 1, _MODEL_POINTS) ** 2 * (len(rows) - _MODEL_POINTS)
         rows = rows[np.arange(_MODEL_POINTS) + skipped.astype(np.int64)]
     kernel = Kernel(points.shape[1], noisy=True)
-    kernel.logs[1] = kernel.prior_means[1] = _EXPECTED_NOISE
+    kernel.logs[:2] = kernel.prior_means[:2] = _EXPECTED_TREND, _EXPECTED_NOISE
     kernel.fit(points[rows], values[rows], steps=min(_MOST_STEPS, len(rows) // _POINTS_FOR_A_STEP))
     return GaussianProcess(points[rows], values[rows], kernel)
