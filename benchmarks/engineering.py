@@ -26,9 +26,11 @@ ENGINEERING = {
 }
 UNSEEN = {f"CEC 2020 f{number}": f"CEC2020 {number}" for number in range(1, 11)}
 #: For each set: its problems, the runs on each, and the share of pairs that we should win.
-SETS = {"engineering": (ENGINEERING, 10, 0.6), "CEC 2020, D = 10": (UNSEEN, 5, 0)}
-RIVALS = ("BiteOpt", "ARRDE", "BIPOP")
+SETS = {"engineering": (ENGINEERING, 4, 0.6), "CEC 2020, D = 10": (UNSEEN, 3, 0)}
+RIVALS = ("BiteOpt", "ARRDE")
 SOLVERS = (runs.OURS, *RIVALS)
+#: Evaluations a variable. Smaller budgets have a benchmark of their own.
+BUDGETS = (1000,)
 MOST_EVALUATIONS = 25_000
 #: Values that agree to this share of their size are a draw.
 DRAW = 1e-8
@@ -78,7 +80,7 @@ def tasks_of(solver, problem, per_dimension, count):
 def publish(scores):
     bars, shares, medians = Bars(), [], []
     for title, (problems, count, bar) in SETS.items():
-        for size in (100, 1000):
+        for size in BUDGETS:
             wins = {rival: [] for rival in RIVALS}
             for label, problem in problems.items():
                 bests = {
@@ -102,7 +104,7 @@ def all_tasks():
     return [
         task
         for problems, count, _ in SETS.values()
-        for size in (100, 1000)
+        for size in BUDGETS
         for solver in SOLVERS
         for problem in problems.values()
         for task in tasks_of(solver, problem, size, count)

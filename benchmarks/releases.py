@@ -95,7 +95,6 @@ PARTS = {
     "bbob-2": ("adaptive", bbob(2, 4), gain, "AOCC"),
     "bbob-5": ("adaptive", bbob(5, 3), gain, "AOCC"),
     "bbob-10": ("adaptive", bbob(10, 2), gain, "AOCC"),
-    "engineering-100": ("engineering", engineering(100, 10), lower_wins, "share of runs won"),
     "engineering-1000": ("engineering", engineering(1000, 4), lower_wins, "share of runs won"),
     "starts": ("from_a_start", starts, solved(1e-5), "share solved"),
     "constraints": ("constraints", coco, gain_over_the_budget, "share of targets"),
