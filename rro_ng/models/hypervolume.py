@@ -84,7 +84,7 @@ class OpenRegion:
         import moocore
 
         radius, front = 1.0, front[(front < high).all(axis=1)]
-        while front.size > _MOST_NUMBERS:
+        while front.size > _MOST_NUMBERS and len(front) > 1:
             radius *= _SHRINKAGE
             low = np.where(centre - radius > 0, centre - radius, low)
             high = np.where(centre + radius < 1, np.minimum(centre + radius, high), high)

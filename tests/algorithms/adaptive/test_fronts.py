@@ -112,3 +112,11 @@ def test_late_and_lost_results_still_give_a_spread_front():
             search.tell(ticket, told[-1])
         pending.append(search.ask())
     assert volume(np.array(told)) > 0.9 / 3
+
+
+def test_a_front_grows_from_one_working_design_among_failures():
+    def needle(x):
+        return (x[0], -x[0]) if abs(x - 0.3).max() < 0.02 else np.nan
+
+    front = rro_ng.pareto_front(needle, [(0, 1)] * 4, 2, 200, 0, x0=[0.3] * 4, options=POPULATION)
+    assert np.ptp(front.fun[:, 0]) > 0.03

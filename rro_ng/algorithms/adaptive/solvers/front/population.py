@@ -46,8 +46,9 @@ class FrontPopulation(FrontSolver):
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
         archive = archive_of(context)
         rows = self._select(archive)
-        if len(rows) < 2:
+        if not len(rows):
             return self._nothing()
+        rows = np.resize(rows, max(2, len(rows)))  # A lone member mates with itself.
         members, objectives = archive.points[rows], archive.objectives(rows)
         places = scaled(objectives, objectives)
         batch = min(1 + int(_BATCH_SHARE * archive.results), _LARGEST_BATCH)

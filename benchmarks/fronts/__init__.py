@@ -1,0 +1,1 @@
+"""Several objectives: AdaptiveRRO beside NSGA-II, SMS-EMOA and TPE."""
