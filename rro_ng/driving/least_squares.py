@@ -171,8 +171,10 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     if archive.best_value < np.inf and len(residuals):
         best = archive.terms[archive.values.argmin()]
         residuals = np.where(np.isfinite(best), best, np.nan)
+    shared = {name: value for name, value in vars(result).items() if name != "fun"}
     fit = Fit(
-        **vars(result) | {"fun": residuals},
+        **shared,
+        fun=residuals,
         cost=result.fun,
         jac=np.full((len(residuals), count), np.nan),
         covariance=np.full((count, count), np.nan),
@@ -222,7 +224,7 @@ def _real_columns(translator: Translator) -> Ints:
     space, is_free = translator.space, translator.box.width > 0
     if space is None:
         return np.flatnonzero(is_free)
-    return np.flatnonzero(~space.discrete_values)[is_free[~space.discrete]]
+    return np.asarray(np.flatnonzero(~space.discrete_values)[is_free[~space.discrete]])
 
 
 def _value_slopes(snapshot: Snapshot, context: SearchContext) -> Floats:
@@ -231,4 +233,4 @@ def _value_slopes(snapshot: Snapshot, context: SearchContext) -> Floats:
     slopes = context.units
     if space is not None and centre is not None:
         slopes = slopes * space.slopes(centre)[space.box.width > 0]
-    return slopes[~context.discrete]
+    return np.asarray(slopes[~context.discrete])

@@ -17,7 +17,7 @@ _REMAINDER = 0.2
 _JITTER = 1e-10
 #: Rows of up to this many outputs cost little as they are.
 _SHORT_ROW = 500
-#: A cosine of two long rows is at most this far off.
+#: A cosine of two long rows is about this far off.
 _ROUNDING = 1e-15
 #: The error of a slope along which there is no neighbour.
 UNKNOWN_SLOPE = 1e3
@@ -105,4 +105,7 @@ def compressed(rows: Floats) -> Floats:
     lengths = np.sqrt(gram.diagonal())
     units = np.where(lengths > 0, lengths, 1.0)
     cosines = gram / np.outer(units, units) + _ROUNDING * len(rows) * np.eye(len(rows))
-    return np.asarray(lengths[:, None] * np.linalg.cholesky(cosines))
+    try:
+        return np.asarray(lengths[:, None] * np.linalg.cholesky(cosines))
+    except np.linalg.LinAlgError:  # Rounding errors can add up, as in rows of equal numbers.
+        return np.linalg.qr(rows.T, mode="r").T

@@ -1,4 +1,6 @@
-"""Expected values are scipy's. tests/promises/ has the workers, the kills and the resumes."""
+"""Expected values are scipy's. tests/promises/ has the kills and the resumes."""
+
+import time
 
 import numpy as np
 import pytest
@@ -167,6 +169,20 @@ def test_the_rest_of_the_budget_finds_a_better_valley():
 
     assert optimize.least_squares(waves, [1, 0.7], bounds=(0.1, 10)).cost > 1
     assert fit(waves, [(0.1, 10)] * 2, x0=[1, 0.7], budget=300).x == pytest.approx([2, 3])
+
+
+@pytest.mark.slow
+def test_worker_processes_give_the_same_fit_as_one_process_past_a_timeout():
+    def hanging(x):
+        while x[1] > 2:
+            time.sleep(1)
+        return x[0] * np.exp(-x[1] * TIMES) + x[2] - DATA
+
+    settings = {"x0": [[100, 3, 1], START], "budget": 18, "on_error": "skip"}
+    serial = fit(lambda x: np.nan if x[1] > 2 else residuals(x), **settings)
+    result = fit(hanging, workers=2, timeout=2, **settings)
+    assert result.nfail >= 1
+    assert result.x.tolist() == serial.x.tolist() == pytest.approx(BEST, rel=0.01)
 
 
 def test_a_callback_gets_a_fit():

@@ -53,8 +53,10 @@ def test_the_likelihood_is_highest_near_the_true_noise():
     assert noises[np.argmin(misfits)] == 1e-5
 
 
-def test_compressed_rows_keep_their_products():
-    rows = np.random.default_rng(3).normal(size=(4, 1000))
+@pytest.mark.parametrize(
+    "rows", [RNG.normal(size=(4, 1000)), np.outer([0.1, 0, 1 / 3, 0.7], np.ones(100_000))]
+)
+def test_compressed_rows_keep_their_products(rows):
     short = compressed(rows)
     assert short.shape == (4, 4)
     assert short @ short.T == pytest.approx(rows @ rows.T)

@@ -146,7 +146,7 @@ class GaussNewton(BaseSolver):
             lengths[is_flat] *= _LENGTHENING**self._first_rounds
             is_needed &= is_unknown | is_flat
         self._first_rounds += 1
-        return self._axis_probes(context, self._centre, lengths)[is_needed]
+        return np.asarray(self._axis_probes(context, self._centre, lengths)[is_needed])
 
     def _trial_or_probes(self, context: SearchContext, model: ResidualModel) -> Plan:
         """A trial, or else the probes that the model needs first. Several workers get both."""

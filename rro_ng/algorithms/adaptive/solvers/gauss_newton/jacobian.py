@@ -64,6 +64,12 @@ class CentralDifferences(BaseSolver):
     It is evaluated first, as a pilot for the steps' length.
     """
 
+    # These belong to one attempt, and the arrays have a row for each line.
+    _offsets: Floats  # `(lines, 2)`, where the points lie along it.
+    _is_wanted: Mask  # `(lines, 2)`, the points that are yet to be asked for.
+    _changes: Floats  # `(lines, 2, m)`, from the centre's residuals to theirs.
+    _retries: int
+
     def __init__(self, context: SearchContext, rng: np.random.Generator) -> None:
         archive = context.archive
         super().__init__(context.limits, archive.best_point, archive.best_value)
@@ -135,7 +141,7 @@ class CentralDifferences(BaseSolver):
         """Go on to the axes. If the diagonal is too bent, first shorten all steps."""
         self._is_pilot = False
         ahead, behind = self._changes[-1]
-        change = max(np.linalg.norm(ahead - behind), 2 * _SHARES[0] * self._effect)
+        change = max(float(np.linalg.norm(ahead - behind)), 2 * _SHARES[0] * self._effect)
         bend = np.linalg.norm(ahead + behind) / change
         if _MOST_BEND < bend < np.inf:
             self._unit_steps *= max(_USUAL_BEND / bend, _SHORTEST_SHARE)

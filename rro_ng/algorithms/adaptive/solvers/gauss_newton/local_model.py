@@ -94,7 +94,7 @@ class ModelBuilder(Stateful):
         return self.residuals(archive, centre, residuals, is_compressed=False)
 
     def constraints(self, archive: Archive, centre: Floats, values: Floats) -> ResidualModel:
-        is_known = (abs(archive.constraints) < _LARGEST_OUTPUT).all(axis=1)
+        is_known = np.asarray((abs(archive.constraints) < _LARGEST_OUTPUT).all(axis=1))
         rows, steps = self._nearest(archive, centre, is_known)
         neighbourhood = Neighbourhood(
             steps, np.eye(len(self.metric)), self.noise, np.zeros(len(rows))
@@ -118,9 +118,8 @@ class ModelBuilder(Stateful):
     def _nearest(self, archive: Archive, centre: Floats, is_usable: Mask) -> tuple[Ints, Floats]:
         steps = self.scale.steps(centre, archive.points)
         distances = np.linalg.norm(steps, axis=1)
-        is_alike = np.isclose(archive.points, centre, rtol=1e-12, atol=0)[:, ~self.scale.axes].all(
-            axis=1
-        )
+        held = ~self.scale.axes
+        is_alike = np.isclose(archive.points[:, held], centre[held], rtol=1e-12, atol=0).all(axis=1)
         rows = np.flatnonzero(is_usable & is_alike & (distances > 0))
         count = _NEIGHBOURS_PER_VARIABLE * len(self.metric) + _MORE_NEIGHBOURS
         # A difference's error grows with its length, and with the noise over its length.
