@@ -138,7 +138,7 @@ class AllowedRegion:
                 last = min(last, optimizer.evaluations + _DEEPENING_TRIES)
         best = None if optimizer.best_x is None else self._snap(optimizer.best_x[None])[0]
         if best is not None and optimizer.best_violation <= 0:
-            return best
+            return np.asarray(best)
         nearest = ""
         if best is not None:
             values = translator.values(best[None])[0].tolist()

@@ -89,7 +89,7 @@ class WrittenSpace(Space):
 
     @property
     def rounded(self) -> Mask:
-        return self.discrete | self._is_fine
+        return np.asarray(self.discrete | self._is_fine)
 
     def values(self, points: Floats) -> Floats:
         values = super().values(points)
