@@ -156,7 +156,7 @@ def _framed(summary: RunSummary, front: ShownFront) -> Floats:
 
 def _draw_front(axes: Axes, front: ShownFront, places: Floats) -> None:
     """The points that the page does not list are smaller."""
-    axes.plot(*places.T, **plots.FRONT | {"ms": 2, "mew": 0, "alpha": 0.6})
+    axes.plot(*places.T, "o", c=plots.FRONT["c"], ms=2, mew=0, alpha=0.6)
     axes.plot(*places[front.listed()].T, label="front", **plots.FRONT)
     axes.plot(*places[front.ends].T, label="end", **_END)
     if front.knee is not None:

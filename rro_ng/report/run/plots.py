@@ -272,10 +272,10 @@ def _panels(count: int, in_all: int) -> tuple[Figure, list[Axes]]:
 
 def _bulk(values: Floats) -> Floats:
     """The ends of a range that holds all but the extreme values. Empty if none is finite."""
-    finite = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
+    finite: Floats = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
     if not len(finite):
         return finite
-    return np.quantile(finite, [1 - _SHOWN_SHARE, _SHOWN_SHARE], method="nearest")
+    return np.asarray(np.quantile(finite, [1 - _SHOWN_SHARE, _SHOWN_SHARE], method="nearest"))
 
 
 def _value_axis(summary: RunSummary) -> ValueAxis:
