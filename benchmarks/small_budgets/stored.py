@@ -24,10 +24,7 @@ PLANS = {
     "tuning": {
         "BADS": {BBOB: (1, SIZES), APPLICATIONS: (2, SIZES)},
         "NOMAD": {APPLICATIONS: (2, SIZES), DESIGNS: (3, (10, 25))},
-        "TPE": {DESIGNS: (2, (10, 25))},
-        "TPE, 16 workers": {BBOB: (1, SIZES), APPLICATIONS: (2, SIZES)},
         "BiteOpt": {APPLICATIONS: (5, (100,))},
-        "random": {DESIGNS: (3, (10, 25))},
     },
     "reporting": {
         "BADS": {BBOB: (1, SIZES), APPLICATIONS: (2, SIZES)},

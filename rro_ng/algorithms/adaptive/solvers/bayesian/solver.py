@@ -49,6 +49,8 @@ _POLL_CANDIDATES = 20
 _MOST_PENDING = 100
 #: While nearly all points fail, each failure shrinks the design toward the best by this factor.
 _DESIGN_SHRINKING = 0.7
+#: It shrinks at most this many times, so that its points stay distinct.
+_MOST_SHRINKINGS = 60
 #: One fit serves this share of the workers, so that none of them waits long for a point.
 _WORKERS_SHARE = 1 / 8
 #: It ends early after this many steps a variable that have not bettered a finished minimum.
@@ -80,7 +82,7 @@ class BayesianTrustRegion(BaseSolver):
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
         region, surrogates = self._region(context, rng)
         if region is None:
-            return far_point(context, rng), np.arange(1)
+            return _far_point(context, rng), np.arange(1)
         acquisition = surrogates.acquisition(context, region)
         if len(pending := context.archive.pending):
             distances = np.linalg.norm(region.coordinates(pending), axis=1)
@@ -101,12 +103,12 @@ class BayesianTrustRegion(BaseSolver):
             if chosen:
                 acquisition.expect(chosen[-1][None])
                 scores = acquisition(candidates, doubt)
-            best = best_unknown(context, candidates, scores)
+            best = _best_unknown(context, candidates, scores)
             if best is None:
                 break
             chosen.append(candidates[best])
             candidates = candidates[(candidates != chosen[-1]).any(axis=1)]
-        points = np.array(chosen) if chosen else far_point(context, rng)
+        points = np.array(chosen) if chosen else _far_point(context, rng)
         return points, np.arange(len(points))
 
     def _region(
@@ -168,19 +170,20 @@ def _candidates(
     return points, scores
 
 
-def best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
+def _best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
     """The row with the highest score whose point is neither in the archive nor pending."""
     order: Ints = np.argsort(-scores, kind="stable")
     unknown = (row for row in order if keys_of(points[[row]])[0] not in context.archive)
     return next(map(int, unknown), None)
 
 
-def far_point(context: SearchContext, rng: np.random.Generator) -> Floats:
+def _far_point(context: SearchContext, rng: np.random.Generator) -> Floats:
     """`(1, D)`, a random point that keeps away from the others: Mitchell's best candidate."""
     archive = context.archive
-    sizes, good = context.scales, np.count_nonzero(usable(context))
+    sizes, good = context.scales, int(usable(context).sum())
     if good and not _has_enough_results(context):
-        sizes = sizes * min(1, 2 * _DESIGN_SHRINKING ** min(len(archive) - 2 * good, 60))
+        failures = min(len(archive) - 2 * good, _MOST_SHRINKINGS)
+        sizes = sizes * min(1, 2 * _DESIGN_SHRINKING**failures)
     tries = context.snap(context.window(sizes).uniform(rng, _DESIGN_TRIES))
     others = np.vstack([archive.points, archive.pending])
     squares = (((tries[:, None] - others) / context.scales) ** 2).sum(axis=2)
