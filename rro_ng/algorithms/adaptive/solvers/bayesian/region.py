@@ -16,6 +16,8 @@ from ...context import SearchContext
 _INSIDE_PER_VARIABLE = 2.5
 #: Its half-side is at most this share of the problem's scales.
 _LARGEST_RADIUS = 0.5
+#: That limit falls with this power of the share of points that are no longer pending.
+_CAUTION = 0.7
 #: After a gain, it reaches at least this many times as far as the step that made the gain.
 _GROWTH = 2.0
 #: A wider look leaves out the results within this share of its radius.
@@ -113,7 +115,8 @@ class Region:
         self.rows: Ints = np.argsort(distances, kind="stable")
 
         if radius is None:
-            radius = min(self._reach(distances) / math.sqrt(n), _LARGEST_RADIUS)
+            known = len(archive) / (len(archive) + len(archive.pending))
+            radius = min(self._reach(distances) / math.sqrt(n), _LARGEST_RADIUS * known**_CAUTION)
         else:
             is_apart = distances[self.rows] > _CROWDED * radius * math.sqrt(n)
             self.rows = np.r_[row, self.rows[is_apart]]

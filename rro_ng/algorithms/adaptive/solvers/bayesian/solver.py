@@ -52,7 +52,11 @@ _DESIGN_SHRINKING = 0.7
 #: It shrinks at most this many times, so that its points stay distinct.
 _MOST_SHRINKINGS = 60
 #: One fit serves this share of the workers, so that none of them waits long for a point.
-_WORKERS_SHARE = 1 / 8
+_WORKERS_SHARE = 1 / 16
+#: While pending points are over this share of the results, they explore, and each step is greedy.
+_PENDING_SHARE = 1 / 3
+#: While points are pending, the design keeps to this share of the window, around the best point.
+_PENDING_WINDOW = 0.5
 #: It ends early after this many steps a variable that have not bettered a finished minimum.
 _PATIENCE_PER_VARIABLE = 8
 #: It does so only if this many evaluations a variable are left, as other solvers need them.
@@ -92,6 +96,7 @@ class BayesianTrustRegion(BaseSolver):
         has_gained = region.row == len(context.archive) - 1
         is_far = region.distance(optima[-1]) > _SHORTEST_GREEDY_STEP
         is_greedy = (has_gained or surrogates.uses % 2 == 1) and is_far and not context.noisy
+        is_greedy |= len(pending) > _PENDING_SHARE * len(context.archive) and not context.noisy
         doubt = _GREEDY_DOUBT if is_greedy else 1.0
         if surrogates is self._wide and not is_greedy:
             candidates = region.poll(rng, _POLL_CANDIDATES)
@@ -178,13 +183,15 @@ def _best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int
 
 
 def _far_point(context: SearchContext, rng: np.random.Generator) -> Floats:
-    """`(1, D)`, a random point that keeps away from the others: Mitchell's best candidate."""
+    """`(1, D)`, a random point. One worker keeps it away from the others, as Mitchell does."""
     archive = context.archive
     sizes, good = context.scales, int(usable(context).sum())
     if good and not _has_enough_results(context):
         failures = min(len(archive) - 2 * good, _MOST_SHRINKINGS)
         sizes = sizes * min(1, 2 * _DESIGN_SHRINKING**failures)
+    if len(archive.pending):
+        share = _PENDING_WINDOW if good or len(context.starts) else 1.0
+        return context.snap(context.window(share * sizes).uniform(rng, 1))
     tries = context.snap(context.window(sizes).uniform(rng, _DESIGN_TRIES))
-    others = np.vstack([archive.points, archive.pending])
-    squares = (((tries[:, None] - others) / context.scales) ** 2).sum(axis=2)
+    squares = (((tries[:, None] - archive.points) / context.scales) ** 2).sum(axis=2)
     return np.asarray(tries[[squares.min(axis=1, initial=np.inf).argmax()]])
