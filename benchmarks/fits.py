@@ -22,6 +22,8 @@ PLAIN, DIGITS, FAILURES = CONDITIONS = ("plain", "five digits", "10% fail")
 WORKERS = 16
 PARALLEL = f"{WORKERS} workers"
 DRAWS = range(8)
+#: A fair start, a poor one, and a fair one in bounds on both sides of 0.
+PARALLEL_DRAWS = (0, 3, 4)
 
 
 class Task(NamedTuple):
@@ -44,7 +46,7 @@ class Watched:
 
     def __init__(self, fit, condition):
         self.fit, self.condition = fit, condition
-        self.budget = BUDGETS[-1] * fit.dimension * (4 if condition == PARALLEL else 1)
+        self.budget = BUDGETS[-1] * fit.dimension * (2 if condition == PARALLEL else 1)
         self.count = self.rounds = 0
         self.solved_at = None
         self.rng = np.random.default_rng(list(fit.x0.view(np.uint64)))
@@ -146,9 +148,9 @@ def effort(task):
     return watched.solved_at and (watched.rounds or watched.solved_at)
 
 
-def efforts(solver, condition, flags):
+def efforts(solver, condition, flags, draws=DRAWS):
     """`(fits,)`, with `inf` for those that were not solved."""
-    tasks = [Task(solver, model, draw, condition) for model in REPORTING for draw in DRAWS]
+    tasks = [Task(solver, model, draw, condition) for model in REPORTING for draw in draws]
     scores = runs.scores_of(tasks, effort, "fits", flags)
     return np.array([scores[task] or np.inf for task in tasks])
 
@@ -166,9 +168,11 @@ def solved(bars, flags):
 
 
 def rounds(bars, flags):
-    serial, parallel = (efforts(runs.OURS, condition, flags) for condition in (PLAIN, PARALLEL))
+    serial, parallel = (
+        efforts(runs.OURS, condition, flags, PARALLEL_DRAWS) for condition in (PLAIN, PARALLEL)
+    )
     both = np.isfinite(serial + parallel)
-    bars.note(f"solved with {WORKERS} workers", np.isfinite(parallel).sum())
+    bars.note(f"solved of {len(both)} with {WORKERS} workers", np.isfinite(parallel).sum())
     bars.at_most(
         "rounds over serial evaluations, median", np.median(parallel[both] / serial[both]), 1 / 3
     )

@@ -108,4 +108,4 @@ def compressed(rows: Floats) -> Floats:
     try:
         return np.asarray(lengths[:, None] * np.linalg.cholesky(cosines))
     except np.linalg.LinAlgError:  # Rounding errors can add up, as in rows of equal numbers.
-        return np.linalg.qr(rows.T, mode="r").T
+        return np.asarray(np.linalg.qr(rows.T, mode="r")).T

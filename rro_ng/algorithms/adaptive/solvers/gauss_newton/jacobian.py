@@ -89,7 +89,7 @@ class CentralDifferences(BaseSolver):
         if self._is_pilot:
             self._end_pilot(context)
             return
-        missing = ~np.isfinite(self._changes).all(axis=2)
+        missing = np.asarray(~np.isfinite(self._changes).all(axis=2))
         if missing.any() and self._retries < _MOST_RETRIES:
             self._retries += 1
             turned = _RETRY_FACTOR * self._offsets

@@ -58,7 +58,7 @@ def damped_step(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
         if length <= _RADIUS_SLACK * radius:
             break
         damping += (length / radius - 1) * length**2 / (step @ (step / curvatures))
-    return np.nan_to_num(step @ directions)
+    return np.asarray(np.nan_to_num(step @ directions))
 
 
 def linear_step(jacobian: Floats, residuals: Floats, limits: StepLimits) -> Floats:
