@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .algorithms.blas import one_blas_thread
 from .arrays import Floats, Mask, check_size, warm_heap
 from .errors import InputError, OrderError
 from .models.estimation import NoisySamples
@@ -195,7 +196,10 @@ class Optimizer(Stateful, ABC, Generic[P]):
         That is the best point, unless the objective is noisy. Then `x` is an estimate of the true
         optimum, which need not have been evaluated, and `fun` one of the true value there.
         """
-        estimate = self._estimate() if self.noisy else None
+        estimate = None
+        if self.noisy:
+            with one_blas_thread():
+                estimate = self._estimate()
         if estimate is None or estimate.x is None:
             return Recommendation(self.best_x, self.best_f, self.best_violation)
         return estimate._replace(x=self._for_caller(estimate.x[None])[0])

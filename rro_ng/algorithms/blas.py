@@ -8,6 +8,8 @@ from typing import Any
 
 @functools.cache
 def _blas_libraries() -> list[Any]:
+    """Those of numpy and of scipy. Each brings its own, which is found only once it is loaded."""
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -195,7 +195,8 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
             steps = jacobian.steps * _value_slopes(snapshot, context)
             fit.jac[:, columns] = jacobian.changes / steps
             _fill_covariance(fit, jacobian, columns, steps, absolute_sigma)
-    if measured is None and fit.undetermined.any():  # That may be the model's fault.
+    may_be_the_models_fault = measured is None and len(residuals) >= len(columns)
+    if may_be_the_models_fault and fit.undetermined.any():
         fit.undetermined[:] = False
         fit.covariance[:] = np.nan
     return fit

@@ -1,6 +1,6 @@
 """What was stored in the middle of a hard search opens whole, keeps its learning, and goes on well.
 
-These tests use the public interface alone, so they hold however the search is built.
+These tests use the public interface, so they hold however the search is built.
 """
 
 import csv
@@ -58,7 +58,9 @@ def test_a_checkpoints_pending_points_come_first(name, folder):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.usefixtures("no_model_first")
 def test_a_checkpoint_goes_on_better_than_a_fresh_search_from_its_best_point(name, folder):
+    """Both have the same solvers, so the difference is what the stored ones had learnt."""
     stored, further = fact(folder, name)["record"], SEARCHES[name].further
     resumed = minimize(name, stored["nfev"] + further, checkpoint=folder / f"{name}.ckpt")
     fresh = minimize(name, further, x0=stored["x"])

@@ -1,5 +1,6 @@
 """AdaptiveRRO as a whole, on awkward objectives and boxes."""
 
+import helpers
 import numpy as np
 import pytest
 import threadpoolctl
@@ -103,6 +104,21 @@ def test_x0_is_the_first_mean():
     batches(optimizer, valley, 1)
     optimizer.ask()
     assert optimizer._scheduler.running["wide strategy"].solver.mean * 100 == pytest.approx(PLACE)
+
+
+def test_scipys_own_blas_is_held_to_one_thread_though_it_is_loaded_later(tmp_path):
+    source = """
+        import threadpoolctl
+        from rro_ng.algorithms.blas import one_blas_thread
+
+        with one_blas_thread():
+            import scipy.linalg
+
+            libraries = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+        print({library["num_threads"] for library in libraries})
+    """
+    done = helpers.run(helpers.script(tmp_path, source), tmp_path, OPENBLAS_NUM_THREADS="2")
+    assert done.stdout.strip() == "{1}"
 
 
 def test_the_number_of_blas_threads_changes_no_bit_and_is_restored():
