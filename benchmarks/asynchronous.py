@@ -19,8 +19,8 @@ import runs
 from common import Bars
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.driving.seeds import run_seed
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.report.comparison import BEST, WORST
 from rro_ng.report.tables import as_text
 

@@ -22,7 +22,7 @@ from runs import OURS
 from scipy import optimize
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.report.tables import as_text
 
 PER_DIMENSION = 500

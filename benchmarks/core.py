@@ -11,8 +11,8 @@ from common import Bars, fastest
 from scipy.optimize import differential_evolution
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.functions import get_function
+from rro_ng.models.blas import one_blas_thread
 
 NOISE = np.random.default_rng(0).random(400_000)
 

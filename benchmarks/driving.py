@@ -15,12 +15,12 @@ import numpy as np
 from common import Bars
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.driving.any_order import AnyOrder
 from rro_ng.evaluation.dispatch import Dispatcher, Outcome
 from rro_ng.evaluation.evaluators import Evaluator
 from rro_ng.evaluation.objective import Piece
 from rro_ng.evaluation.processes import pool
+from rro_ng.models.blas import one_blas_thread
 
 DIMENSION = 20
 BOX = [(-5, 5)] * DIMENSION

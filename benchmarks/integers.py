@@ -17,7 +17,7 @@ from runs import OURS
 from scipy import optimize
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.models.blas import one_blas_thread
 
 INSTANCES = (6, 7, 8, 9)
 TIE = 1e-8  # COCO's last target

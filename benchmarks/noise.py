@@ -17,7 +17,7 @@ from common import Bars
 from runs import OURS
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.report.tables import as_text
 
 FUNCTIONS = (1, 2, 6, 7, 8, 10, 13, 14, 15, 17, 20, 21)

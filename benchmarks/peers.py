@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 import rro_ng
-from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.report.comparison import BEST, aocc
 
 with warnings.catch_warnings():

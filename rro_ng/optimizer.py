@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .algorithms.blas import one_blas_thread
 from .arrays import Floats, Mask, check_size, warm_heap
 from .errors import InputError, OrderError
+from .models.blas import one_blas_thread
 from .models.estimation import NoisySamples
 from .parameters import Parameters
 from .spaces.box import Box

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rro_ng._version import __version__
-from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.errors import INTERRUPTS
 from rro_ng.evaluation.evaluators import Evaluator
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.report.indexes import load_json
 
 from .contenders import Contender

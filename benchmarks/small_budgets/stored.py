@@ -12,7 +12,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from rro_ng.algorithms.blas import one_blas_thread
+from rro_ng.models.blas import one_blas_thread
 
 from .problems import APPLICATIONS, BBOB, DESIGNS, PARTS, PROBLEMS, Finished, Run
 from .rivals import RIVALS

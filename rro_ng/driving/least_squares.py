@@ -13,9 +13,9 @@ from rro_ng.algorithms.adaptive.context import SearchContext
 from rro_ng.algorithms.adaptive.solvers.gauss_newton import jacobian as jacobians
 from rro_ng.algorithms.adaptive.solvers.gauss_newton.archive import Jacobian
 from rro_ng.algorithms.adaptive.solvers.gauss_newton.log_scale import LogScale
-from rro_ng.algorithms.blas import one_blas_thread
 from rro_ng.arrays import Floats, Ints, Mask
 from rro_ng.errors import InputError
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.models.uncertainty import uncertainty
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.goals import SumOfSquares

@@ -7,13 +7,13 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.asynchronous import AsynchronousOptimizer
+from rro_ng.models.blas import one_blas_thread
 from rro_ng.models.lag import Lag
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.goals import Goal
 from rro_ng.spaces.incumbent import Recommendation
 from rro_ng.spaces.lattice import Lattice
 
-from ..blas import one_blas_thread
 from .archive import keys_of, ranked
 from .context import SearchContext, default_population
 from .parameters import AdaptiveParameters

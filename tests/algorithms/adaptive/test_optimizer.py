@@ -109,7 +109,7 @@ def test_x0_is_the_first_mean():
 def test_scipys_own_blas_is_held_to_one_thread_though_it_is_loaded_later(tmp_path):
     source = """
         import threadpoolctl
-        from rro_ng.algorithms.blas import one_blas_thread
+        from rro_ng.models.blas import one_blas_thread
 
         with one_blas_thread():
             import scipy.linalg
