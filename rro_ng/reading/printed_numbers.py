@@ -8,6 +8,8 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 
+from .table_text import ungrouped
+
 #: One number. `field_value` reads its groups.
 FIELD = re.compile(
     r"""
@@ -25,6 +27,15 @@ _AS_PYTHON = str.maketrans("dDqQ", "eeee")
 #: The sign that opens a field of fixed width, where it touches the number before it.
 _TOUCHING = re.compile(r"[+-](?<=\d.)(?=\d*\.\d)")
 _DECIMAL_COMMA_CELL = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
+
+
+def read_cell(text: str) -> float | None:
+    """The one number in a cell, whose comma is a decimal mark, or None for other text."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        field = FIELD.fullmatch(ungrouped(text).replace(",", ".") if "," in text else text)
+        return None if field is None else field_value(field)
 
 
 def read_row(line: str) -> list[float] | None:

@@ -116,7 +116,7 @@ def split_rows(lines: Iterable[TextLine], separator: str) -> Iterator[TextRow]:
                 if not _is_open(joined):
                     cells, length = joined, longer
                     break
-        cells = [_ungrouped(cell.strip()) if "," in cell else cell.strip() for cell in cells]
+        cells = [ungrouped(cell.strip()) if "," in cell else cell.strip() for cell in cells]
         yield TextRow(ahead[0].number, cells)
         del ahead[:length]
 
@@ -130,7 +130,8 @@ def _cells(lines: Sequence[TextLine], separator: str) -> list[str]:
         raise InputError(f"line {lines[0].number} cannot be split into cells ({error})") from None
 
 
-def _ungrouped(cell: str) -> str:
+def ungrouped(cell: str) -> str:
+    """Without the marks between thousands, where those cannot be decimal marks."""
     found = _GROUPED.fullmatch(cell)
     return cell.replace(found[1] or found[2], "") if found else cell
 

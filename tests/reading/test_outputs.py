@@ -104,6 +104,9 @@ TABLES = {
     "comment and units": "run 7\n# t (s) level (m)\n0 1.5\n1 -2.5\n# end\n3 4\n",
     "rules": "*****\nthe time   level\n[s]   [m]\n---  ---\n0 1.5\n1 -2.5\n*****\n3 4\n",
     "text cells": 'case,level\nwing,1.5\n"a, b",-2.5\ndone\n3,4\n',
+    "text cells and tabs": "case\tlevel\nleft wing\t1.5\ntail\t-2.5\n",
+    "dashes": "The step level\n-------- -----\n0        1.5\n1        -2.5\n",
+    "banners": "--- 1 ---\nt level\n0 1.5\n1 -2.5\n-- 2\n3 4\n12 steps\n",
     "total": "t,level\n0,1.5\n1,-2.5\ntotal,-1\n",
     "bars": "| t | level |\n|---|---|\n| 0 | 1.5 |\n| 1 | -2.5 |\n",
     "touching": "t level\n0.0E+00 1.5E+00\n1.0E+00-2.5E+00\n",
@@ -134,6 +137,38 @@ def test_an_overflow_or_an_empty_cell_is_nan_and_shifts_nothing():
     np.testing.assert_equal(scan("a,b,c\n1,2,\n1,,3\n4,5,n/a", column=3).value, [NAN, 3, NAN])
 
 
+@pytest.mark.parametrize("cell", ["(2.25)", "2.25-", "<0.1", "--", "n/a"])
+@pytest.mark.parametrize("separator", [" ", ",", ";"])
+@pytest.mark.parametrize("row", [0, 1])
+def test_an_odd_cell_does_not_end_a_table_that_has_no_header(cell, separator, row):
+    cells = [["1", "2", "3"], ["4", "5", "6"], ["7", "8", "9"]]
+    cells[row][1] = cell
+    content = "\n".join([*map(separator.join, cells), "3 steps done", "0 0 0"])
+    assert scan(content, column=3).value.tolist() == [3, 6, 9]
+    assert np.isnan(scan(content, column=2).value).tolist() == [n == row for n in range(3)]
+
+
+def test_a_cell_that_is_empty_throughout_shifts_nothing_between_tabs():
+    content = "t\tnote\tlevel\n" + "".join(f"{n}\t\t{n / 2}\n" for n in range(40))
+    assert scan(content, column=3).value.tolist() == [n / 2 for n in range(40)]
+
+
+def test_a_list_of_headings_may_leave_out_the_column_of_nodes():
+    content = " displacements (vx,vy) for set A\n\n  7  1.5E+00  2.5E+00\n"
+    assert scan(content, after="displacements", column="vx", row=1).value == 1.5
+    assert isinstance(scan("f(x,y)\n0 1 2.5\n", column="x"), Missing)
+
+
+def test_a_label_that_each_page_repeats_gives_all_pages_of_the_last_table(blocks):
+    def pages(sign):
+        rows = [f"{n}\t{sign * n}.5\t\n" for n in range(30)]
+        heading = "Index  v(out)\n-------------\n"
+        return "\f\n".join(heading + "".join(rows[n : n + 10]) for n in (0, 10, 20))
+
+    found = scan(f"{pages(-1)}\f\n{pages(1)}", after="v(out)", column=2)
+    assert (found.value.tolist(), found.line) == ([n + 0.5 for n in range(30)], 42)
+
+
 DOCUMENT = '{"a": {"drag": 0}}\nstep 2\n{\n "a": {\n  "drag": 1.5, "b.c": [4, "5", null]}}\nbye\n'
 
 
@@ -148,6 +183,8 @@ def test_keys_of_the_last_json_document(blocks):
     [
         ("nothing", {"after": "gain"}, "'gain' does not stand there"),
         ("\nGain = 3", {"after": "gain"}, "nearest is line 2, 'Gain = 3'"),
+        ("gain.... 3", {"after": "gain"}, "Lengthen the label"),
+        ("t v\n1 2\n", {"column": "level"}, "from 1 to 2 under 't v'"),
         ("gain = 1,5", {"after": "gain"}, "decimals or thousands"),
         ("P = high", {"pattern": r"P = (\S+)"}, "gives 'high' on line 1"),
         ("meas P=3 failed!", {"pattern": r"P=(\S+)"}, "matches nothing"),

@@ -26,6 +26,7 @@ _BETWEEN = re.compile(r"(?:[^\S\n]|[=:])*")
 #: After a number, these show that it is a part of a date, a version or a grouped number.
 _GOES_ON = re.compile(r"\.\d|[-+:/]\d+(?![\d.])")
 _COMMA_AND_DIGIT = re.compile(r",\d")
+_LATER_NUMBER = re.compile(r".*\d")
 #: Fewer stars than this are no field that has overflowed.
 _FEWEST_STARS = 3
 
@@ -53,9 +54,15 @@ class LabelReader(OutputReader):
             return
         position = places[-1].end() if places else text.lower().rfind(self._label.lower())
         if position >= 0:
-            line = first_line + text.count("\n", 0, position)
+            line, shown = first_line + text.count("\n", 0, position), line_at(text, position)
             self._cause = f"no result follows {self._label!r}. The nearest is line {line}, "
-            self._cause += quote(line_at(text, position))
+            self._cause += quote(shown)
+            if (
+                places
+                and _LATER_NUMBER.match(text, position)
+                and not is_error_message(shown, self._label)
+            ):
+                self._cause += ". Lengthen the label up to the number, or give a pattern"
 
     def reading(self, output: Output) -> Reading:
         if self._found is None:
