@@ -17,6 +17,7 @@ from rro_ng.errors import InputError
 from rro_ng.spaces.fields import written
 from rro_ng.storage.description import RunDescription, Setting, Variable, as_text
 from rro_ng.storage.designs import Design
+from rro_ng.storage.log import MAX_SAVED_BYTES
 from rro_ng.storage.log_format import Layout
 from rro_ng.storage.run_folder import LOG, RunFolder, is_run_folder
 from rro_ng.storage.series import RESIDUALS, read_series
@@ -26,9 +27,6 @@ from .headings import ChoiceFinder, find_columns
 from .named_table import HAS_VALUE, NamedTable, require_columns
 from .scoring import Scoring
 from .table_text import NUMBER, SUMMARY, TextRow, as_number
-
-#: Room for the log of 100,000 evaluations of 40 parameters.
-MAX_BYTES = 128 * 1024**2
 
 _FAILED = re.compile(r"fail(ed|ure)?|timeout|crash(ed)?|error", re.I)
 #: A value within this share of a step from one of the steps is that step, but for rounding.
@@ -121,7 +119,7 @@ class _Sheet:
         self._unused: collections.Counter[str] = collections.Counter()
         self._first_unused: dict[str, int] = {}
         names = [variable.name for variable in problem.parameters]
-        self._table = NamedTable(path, [*names, *results, *scoring.names], MAX_BYTES)
+        self._table = NamedTable(path, [*names, *results, *scoring.names], MAX_SAVED_BYTES)
         self._headings = [*self._table.headings, *fixed]
         self._layout = Layout.of(self._table.headings)
         self._series = {} if self._layout is None else read_series(path)

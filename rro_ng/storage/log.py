@@ -1,20 +1,26 @@
 """Reading an evaluation log as columns, without knowing its problem (docs/guides/resuming.md)."""
 
+import contextlib
+import io
 import itertools
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from rro_ng.arrays import Floats, Ints
 from rro_ng.errors import InputError
+from rro_ng.reading.named_table import NamedTable
+from rro_ng.reading.table_text import NUMBER
 
 from .files import user_path
-from .log_format import LEADING, Layout, plain_text, read_header, reserved, whole_rows
+from .log_format import LEADING, Layout, plain_text, quoted, read_header, whole_rows
 
-__all__ = ["EvaluationTable", "plain_text", "read_log", "reserved"]
+#: A log that a spreadsheet has saved is read whole. This is room for 100,000 rows of 40 parameters.
+MAX_SAVED_BYTES = 128 * 1024**2
 
 _BLOCK_ROWS = 4096  # how many rows are held as text at once
 
@@ -46,7 +52,7 @@ class EvaluationTable:
 
 
 def read_log(path: str | os.PathLike[str], text_columns: Collection[str] = ()) -> EvaluationTable:
-    """Read a log, also while it is being written.
+    """Read a log, also while it is being written, or after a spreadsheet has saved it anew.
 
     A parameter is text if it is in `text_columns`, or if any of its cells is no number.
 
@@ -55,21 +61,45 @@ def read_log(path: str | os.PathLike[str], text_columns: Collection[str] = ()) -
     """
     try:
         with user_path(path).open("rb") as file:
-            return _read(file, text_columns)
+            is_as_written = Layout.of(read_header(file)) is not None
+            file.seek(0)
+            return _read(file if is_as_written else _as_written(user_path(path)), text_columns)
     except OSError as error:
         raise InputError(f"cannot read the log {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"cannot read the log {path}: {error}") from None
 
 
+def _as_written(path: Path) -> BinaryIO:
+    """A log with another separator, decimal mark or encoding, as its run wrote it."""
+    table = None
+    with contextlib.suppress(InputError):
+        table = NamedTable(path, LEADING, MAX_SAVED_BYTES)
+    if table is None or Layout.of(table.headings) is None:
+        raise InputError(
+            f"its first line is not {','.join(LEADING)},...,reason: use a log with all the "
+            f"columns that the run wrote"
+        )
+    written = io.BytesIO()
+
+    def write(cells: list[str]) -> None:
+        written.write(f"{','.join(map(quoted, cells))}\n".encode())
+
+    write(table.headings)
+    for row in table.rows():
+        table.marks.see(list(filter(NUMBER.fullmatch, row.cells)), row.line)
+        cells = [cell.replace(",", ".") if NUMBER.fullmatch(cell) else cell for cell in row.cells]
+        lacks_only_reason = len(cells) == len(table.headings) - 1
+        write([*cells, ""] if lacks_only_reason else cells)
+    table.marks.check()
+    written.seek(0)
+    return written
+
+
 def _read(file: BinaryIO, text_columns: Collection[str]) -> EvaluationTable:
     header = read_header(file)
     layout = Layout.of(header)
-    if layout is None:
-        raise InputError(
-            f"its first line is not {','.join(LEADING)},...,reason in UTF-8 with commas: "
-            f"use the file as the run wrote it"
-        )
+    assert layout is not None
     names = {column: name for name, column in layout.parameters.items()}
     texts = {header.index("status"), header.index("worker"), len(header) - 1}
     texts |= {column for column, name in names.items() if name in text_columns}

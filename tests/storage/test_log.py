@@ -11,8 +11,8 @@ from helpers import BOX, bowl, fingerprint, tree
 from rro_ng import InputError, minimize
 from rro_ng.errors import EvaluationFailed
 from rro_ng.evaluation.objective import evaluation_id
-from rro_ng.storage.log import plain_text, read_log
-from rro_ng.storage.log_format import guarded
+from rro_ng.storage.log import read_log
+from rro_ng.storage.log_format import guarded, plain_text
 
 RUN = {"bounds": BOX, "budget": 40, "rng": 0}
 
@@ -78,6 +78,21 @@ def test_the_reader_tells_text_from_numbers_and_passes_over_a_torn_line(log):
     log.write_text("a,b\n1,2\n")
     with pytest.raises(InputError, match="first line is not id,status"):
         read_log(log)
+
+
+@pytest.mark.parametrize(("separator", "encoding"), [(";", "cp1252"), ("\t", "utf-16")])
+def test_a_log_that_a_spreadsheet_saved_is_a_warm_start(separator, encoding, log):
+    rows = [
+        "id|status|value|start|seconds|worker|constraint_0|x0|x1|Größe|reason",
+        "0|ok|-2,5|1,8E+09|0,01|main|-1|0,5|-1,25E-03|2",
+        "1|ok|-7|1,8E+09|0,01|main|1|1|1|1|",
+        '2|failed|nan|1,8E+09|0,01|main|nan|1|1|1|"no mesh; 3,5 mm"',
+    ]
+    log.write_bytes("\r\n".join(rows).replace("|", separator).encode(encoding))
+    assert read_log(log).reasons == ["", "", "no mesh; 3,5 mm"]
+    with pytest.warns(UserWarning, match=r"1 point\(s\) with no result"):
+        result = minimize(lambda x: (0, 0), RUN["bounds"], budget=1, constraints=1, warm_start=log)
+    assert (result.fun, result.x.tolist()) == (-2.5, [0.5, -0.00125, 2])
 
 
 def test_a_log_that_an_editor_saved_still_resumes(log):
