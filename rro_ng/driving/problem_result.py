@@ -75,20 +75,16 @@ class NamedResult:
         self._losses = self._values[:, 0] * self._problem.scoring.signs[0]
 
     def _design(self, row: int) -> Design:
-        if row < len(self._earlier):
-            return self._earlier[row]
+        """With its outputs in the order of the problem file."""
         logged = row - len(self._earlier)
-        found: dict[str, float | Floats] = {
-            name: float(column[logged]) for name, column in self._log.outputs.items()
-        }
-        found |= self._series.get(int(self._log.ids[logged]), {})
-        found.pop(RESIDUALS, None)
-        in_order = {
-            name: found[name] for name in self._problem.description.outputs if name in found
-        }
-        return Design(
-            self._points[row], self._values[row], self._constraints[row], in_order | found
-        )
+        found = self._earlier[row].outputs if logged < 0 else self._logged_outputs(logged)
+        names = [name for name in self._problem.description.outputs if name in found]
+        outputs = {name: found[name] for name in [*names, *found] if name != RESIDUALS}
+        return Design(self._points[row], self._values[row], self._constraints[row], outputs)
+
+    def _logged_outputs(self, row: int) -> Mapping[str, float | Floats]:
+        singles = {name: float(column[row]) for name, column in self._log.outputs.items()}
+        return {**singles, **self._series.get(int(self._log.ids[row]), {})}
 
     def _settings(self, point: Floats) -> dict[str, Setting]:
         settings = self._problem.description.settings(point)

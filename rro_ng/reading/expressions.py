@@ -63,6 +63,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _COMPARISON = re.compile(r"`[^`]*`|([<>=!]=?)")
+_CONJUNCTION = re.compile(r"[\w.)]\s+(and|or)\s+[\w.(]|[&|;]", re.IGNORECASE)
+_MODULE = re.compile(r"\b(np|numpy|math)\.\w")
 _TYPESET = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
@@ -142,6 +144,8 @@ class Expression:
         for token in _TOKEN.finditer(_plain_signs(self.text)):
             if token["other"]:
                 remedy = _REMEDIES.get(token[0], "write arithmetic on numbers and names")
+                if token[0] == "." and _MODULE.search(self.text):
+                    remedy = "write a function with no module, as in sqrt(x)"
                 raise InputError(f"{token[0]} has no meaning here: {remedy}")
             depth += (token[0] == "(") - (token[0] == ")")
             if depth > MAX_NESTING:
@@ -208,6 +212,8 @@ def inequalities(text: str) -> list[Inequality]:
     signs = [found for found in _COMPARISON.finditer(text) if found[1]]
     if not signs:
         raise InputError(f"{reprlib.repr(text)} compares nothing: add a limit, such as <= 250")
+    if len(signs) > 1 and _CONJUNCTION.search(re.sub("`[^`]*`", "_", text)):
+        raise InputError(f"in {reprlib.repr(text)}: list each limit by itself. All must hold")
     if any(sign[0][0] in "=!" for sign in signs):
         raise InputError(
             f"in {reprlib.repr(text)}: compare with <= or >=. For an equality give a tolerance, "

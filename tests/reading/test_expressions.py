@@ -54,6 +54,7 @@ def test_a_name_hides_a_constant_and_nan_spreads():
         ("s[0]", "give the output a row"),
         ("{x}", "no braces"),
         ("x < 3", "under constraints"),
+        ("np.sqrt(x)", "no module"),
         ("(x", "brackets do not match"),
         ("2(x)", "operator is missing"),
         ("1,5 * x", "comma"),
@@ -104,7 +105,12 @@ def test_on_the_limit_itself():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("x", "compares nothing"), ("x == 1", "tolerance"), ("allowed <= 5", "nothing in .* varies")],
+    [
+        ("x > 1 and y < 2", "each limit by itself"),
+        ("x", "compares nothing"),
+        ("x == 1", "tolerance"),
+        ("allowed <= 5", "nothing in .* varies"),
+    ],
 )
 def test_a_constraint_is_refused(text, message):
     with pytest.raises(InputError, match=message):

@@ -89,8 +89,12 @@ class Command:
             return [text]
         names = self._placeholders.names
         masked = self._placeholders.pattern.sub(lambda found: f"\0{names.index(found[1])}\0", text)
+        lexer = shlex.shlex(masked, posix=True)
+        lexer.whitespace += "\N{NO-BREAK SPACE}"  # A command may be copied from a web page.
+        lexer.whitespace_split = True
+        lexer.commenters = ""
         try:
-            words = shlex.split(masked)
+            words = list(lexer)
         except ValueError as error:
             self.mistakes.append(f"the command cannot be split into words: {str(error).lower()}")
             return []

@@ -74,6 +74,11 @@ def test_a_template_is_copied_byte_for_byte_but_for_its_placeholders():
     assert not list(kept.rglob("*.in"))
 
 
+def test_a_no_break_space_parts_words_unless_it_is_quoted():
+    command = "sh -c 'echo $#' sh {x}\u00a0#\u00a0'a\u00a0b'"
+    assert Program(command, ["x"])([1]) == 3
+
+
 def test_paths_lead_from_where_it_was_written_and_stay_text(tmp_path, monkeypatch):
     home = tmp_path / "it's {x} $(touch made)"
     write(home / "my script.sh", 'for word; do echo "$word"; done; echo 1')
