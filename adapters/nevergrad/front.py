@@ -43,7 +43,7 @@ class CandidateFront:
 
     def add(self, candidate: p.Parameter, violation: float = 0.0) -> None:
         losses = candidate.losses
-        if not (losses < np.inf).all():
+        if not np.isfinite(losses).all():
             violation = np.inf  # an evaluation that failed in part ranks after all others
         if violation < self._violation:
             self.clear()

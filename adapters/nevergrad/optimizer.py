@@ -95,8 +95,10 @@ class RavenOptimizer(base.Optimizer):
         penalty_style: Any = None,
     ) -> None:
         loss = plain_loss(loss)
-        if self._front is not None and not np.ndim(loss) and not loss < np.inf:
+        if self.num_objectives > 1 and not np.ndim(loss) and not loss < np.inf:
             loss = np.full(self.num_objectives, np.inf)  # one NaN stands for a failed evaluation
+        if self.num_objectives == 1 and np.ndim(loss) and self._has_only_failures:
+            private.forget_count_of_objectives(self)
         # A penalty is added to one loss, so it has no place among several.
         is_penalised = self._is_published or (penalty_style is not None and not np.ndim(loss))
         if constraint_violation is None or is_penalised:
@@ -138,6 +140,11 @@ class RavenOptimizer(base.Optimizer):
     def _is_published(self) -> bool:
         """Those algorithms' seeded studies must not change, so they take no sigma or violations."""
         return not lookup(self._algorithm).algorithm.travels
+
+    @property
+    def _has_only_failures(self) -> bool:
+        """A lone NaN for a failure does not show how many objectives there are."""
+        return not self._is_published and self.current_bests["minimum"].mean >= _WORST_LOSS
 
     def _started(self) -> UnboundedSearch:
         """Made at first use, because users seed `random_state` after making an optimiser."""
@@ -234,7 +241,7 @@ class RavenOptimizer(base.Optimizer):
             rejected = loss if self._front is None else np.full(self.num_objectives, loss)
             return rejected, np.full(count, np.nan) if count else None
         if self._front is not None:
-            return np.where(candidate.losses < np.inf, candidate.losses, np.nan), violations
+            return np.where(np.isfinite(candidate.losses), candidate.losses, np.nan), violations
         return (loss if loss < _WORST_LOSS else np.nan), violations
 
     def _notice_new_constraints(self) -> None:

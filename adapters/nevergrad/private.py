@@ -114,6 +114,11 @@ def forget_ask(optimizer: Any, uid: str) -> None:
     optimizer._asked.discard(uid)
 
 
+def forget_count_of_objectives(optimizer: Any) -> None:
+    """Let the next loss set it, as the first one does."""
+    optimizer._num_objectives = 0
+
+
 def own_front(optimizer: Any) -> tuple[list[Parameter], Floats | None]:
     """The candidates in Nevergrad's front, and its reference losses if those are the user's."""
     front = optimizer._hypervolume_pareto

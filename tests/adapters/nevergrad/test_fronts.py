@@ -64,8 +64,22 @@ def test_the_front_has_all_that_is_feasible_complete_and_not_dominated():
     optimizer = make()
     assert tell(optimizer, ([0, 0], [2.0]), ([9, 9], [1.0])) == [[9, 9]]  # the least violating
     assert tell(optimizer, *[([5, 5], [-1.0])] * 15, ([4, 6], [0.0])) == [[4, 6], [5, 5]]
-    failed = [([-1, np.nan], [0.0]), np.nan]
+    failed = [([-1, np.nan], [0.0]), ([-1, -np.inf], [0.0]), np.nan]
     assert tell(optimizer, ([4, 5], [0.0]), ([1, 99], [0.0]), *failed) == [[1, 99], [4, 5]]
+
+
+@pytest.mark.filterwarnings("ignore:Clipping very high value")
+@pytest.mark.parametrize("reference", [None, [9, 9]])
+def test_the_first_evaluations_may_fail_with_one_nan(reference):
+    optimizer = make()
+    if reference:
+        optimizer.tell(ng.p.MultiobjectiveReference(), reference)
+    assert tell(optimizer, np.nan, np.inf, [1, 2], np.nan, [2, 1], [3, 3]) == [[1, 2], [2, 1]]
+
+
+def test_a_list_of_losses_after_a_single_one_is_refused():
+    with pytest.raises(ValueError, match="Expected 1 loss"):
+        tell(make(), 1.0, [1, 2])
 
 
 def test_a_reference_subsets_callbacks_and_dumps_work_as_in_nevergrad(caplog):
