@@ -231,7 +231,7 @@ class ShardedRun:
             history=history,
             nfail=sum(each.nfail for each in results),
         )
-        return self.rules.judged(whole, rule, first_reason=next(filter(None, reasons), ""))
+        return self.rules.judged(whole, rule, next(filter(None, reasons), ""), self._shard.goal)
 
     def _dawn(self, personal_bests: Floats) -> None:
         """Flores' equation 15: agree on the leader, then on who follows it."""

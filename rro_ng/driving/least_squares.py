@@ -26,13 +26,17 @@ from .settings import Settings
 
 #: With no other limit, a fit has this many evaluations for each parameter, and for one more.
 _BUDGET_PER_VARIABLE = 100
+#: Two sums of the same squares agree within this share.
+_ROUNDING = 1e-12
 #: A summary shows this many of the largest correlations.
 _SHOWN_CORRELATIONS = 3
-#: The keywords of a run that a fit does not take, and why.
+#: The keywords of `minimize` and of scipy's fits that this one does not take, with the reason.
 _REFUSED = {
-    "method": "its method is always AdaptiveRRO",
-    "goal": "its goal is always the sum of squares",
     "noisy": "it estimates the noise of the residuals by itself",
+    "jac": "it uses no derivatives",
+    "max_nfev": "give the count of evaluations as budget",
+    "p0": "give the start as x0",
+    "sigma": "divide the residuals by it, and pass absolute_sigma=True",
 }
 
 
@@ -50,7 +54,7 @@ class Fit:
             and all are if the run ended too early to know them.
         covariance: `(D, D)`, as `curve_fit` has it. A parameter's row and column are NaN if it is
             on a bound, fixed or discrete, and `inf` if it is undetermined. All are NaN if the run
-            ended with too few evaluations near `x`.
+            ended with too few evaluations near `x`, or with no feasible point.
         on_bound: `(D,)`. The others' errors hold with these kept where they are.
         undetermined: `(D,)`, the parameters that the data do not determine.
     """
@@ -102,6 +106,8 @@ class Fit:
 
     def _error_text(self, axis: int) -> str:
         error = self.standard_errors[axis]
+        if self.constr_violation > 0:
+            return "no error: no point was feasible"
         if self.undetermined[axis]:
             return "not determined by the data" + ", and on a bound" * bool(self.on_bound[axis])
         if self.on_bound[axis]:
@@ -140,21 +146,32 @@ def least_squares(
         InputError, ObjectiveError: As `minimize` does, with a `Fit` as the `result` so far.
     """
     absolute_sigma = checks.flag("absolute_sigma", absolute_sigma)
-    for name in keywords.keys() & _REFUSED.keys():
-        raise InputError(f"least_squares takes no {name}, since {_REFUSED[name]}")
+    _refuse_lows_then_highs(bounds, keywords.get("x0"))
     if budget is None and keywords.get("max_time") is keywords.get("max_iterations") is None:
         budget = _BUDGET_PER_VARIABLE * (Box.of(bounds).dimension + 1)
-    settings = Settings.of(
-        fun=fun,
-        bounds=bounds,
-        budget=budget,
-        rng=rng,
-        goal=SumOfSquares(),
-        method="AdaptiveRRO",
-        **keywords,
-    )
+    keywords |= {"fun": fun, "bounds": bounds, "budget": budget, "rng": rng}
+    settings = Settings.for_goal(SumOfSquares(), keywords, caller="least_squares", refused=_REFUSED)
     ended = run(settings, lambda snapshot: fit_result(snapshot, absolute_sigma, has_ended=False))
     return fit_result(ended, absolute_sigma)
+
+
+def _refuse_lows_then_highs(bounds: Any, x0: Any) -> None:
+    """scipy's fits take bounds as `(lows, highs)`. For two parameters that looks like two pairs."""
+    if not isinstance(bounds, tuple) or len(bounds) != 2:
+        return
+    rows = checks.real_array("bounds", bounds)
+    start = None if x0 is None else checks.real_array("x0", x0)
+
+    def suits(lows: Floats, highs: Floats) -> bool:
+        if start is None or start.shape != lows.shape:
+            return bool((lows < highs).any() and (lows <= highs).all())
+        return bool(((lows <= start) & (start <= highs)).all())
+
+    if rows.ndim == 2 and suits(*rows) and not (rows.shape == (2, 2) and suits(*rows.T)):
+        raise InputError(
+            "bounds seem to be (lows, highs), as scipy's fits take them: give one (low, high) "
+            "pair for each parameter, or scipy.optimize.Bounds(lows, highs)"
+        )
 
 
 def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: bool = True) -> Fit:
@@ -166,11 +183,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     result, optimizer, translator = snapshot
     assert isinstance(optimizer, AdaptiveRavens)
     context, count = optimizer.context_so_far(), len(result.x)
-    archive = context.archive
-    residuals = np.full(optimizer.goal.size or 0, np.nan)
-    if archive.best_value < np.inf and len(residuals):
-        best = archive.terms[archive.values.argmin()]
-        residuals = np.where(np.isfinite(best), best, np.nan)
+    archive, residuals = context.archive, _best_residuals(context, result.fun)
     shared = {name: value for name, value in vars(result).items() if name != "fun"}
     fit = Fit(
         **shared,
@@ -182,7 +195,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
         undetermined=np.zeros(count, dtype=bool),
     )
     columns = _real_columns(translator)
-    if not (len(columns) and len(residuals) and np.isfinite(residuals).all()):
+    if not len(columns) or result.constr_violation > 0 or result.fun == np.inf:
         return fit
     fit.on_bound[columns] = LogScale(context, ~context.discrete).is_on_bound(
         context, archive.best_point
@@ -200,6 +213,16 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
         fit.undetermined[:] = False
         fit.covariance[:] = np.nan
     return fit
+
+
+def _best_residuals(context: SearchContext, cost: float) -> Floats:
+    """Those of the best row with this cost. The archive's ranks tie between equal violations."""
+    archive, goal = context.archive, context.goal
+    costs = goal.values(archive.terms)
+    rows = np.flatnonzero(np.isfinite(costs) & np.isclose(costs, cost, rtol=_ROUNDING, atol=0))
+    if not len(rows):
+        return np.full(goal.size or 0, np.nan)
+    return np.array(archive.terms[rows[archive.values[rows].argmin()]])
 
 
 def _fill_covariance(

@@ -16,12 +16,10 @@ from rro_ng.spaces.goals import TradeOff
 from .run import Snapshot, run
 from .settings import Settings
 
-#: The keywords of `minimize` that a front has no use for, with the reason. The run refuses more.
+#: The keywords that a front has no use for, with the reason. The run refuses more.
 _REFUSED = {
-    "method": "its method is always AdaptiveRRO",
     "noisy": "it reports the values as they were measured, so average repeats within fun",
-    "goal": "give the count of objectives as objectives=",
-    "free": "give such constraints with keep_feasible=True",
+    "maximize": "negate each objective that you want high",
 }
 
 
@@ -60,7 +58,7 @@ def pareto_front(
 
     Args:
         fun: Takes a `(D,)` point and returns its objectives. With `constraints=k`, the `k`
-            constraint values follow them. A point with NaN or `inf` in any objective is left out.
+            constraint values follow them. A point is left out unless all objectives are finite.
         bounds, budget, rng: As for `minimize`.
         objectives: How many there are. The search is made for two to five.
         keywords: Those of `minimize`, apart from `method`, `noisy`, `target` and `patience`.
@@ -69,20 +67,11 @@ def pareto_front(
     Raises:
         InputError, ObjectiveError: As for `minimize`. An exception's `result` is a `Front`.
     """
-    for name in keywords.keys() & _REFUSED.keys():
-        raise InputError(f"pareto_front takes no {name}: {_REFUSED[name]}")
     count = checks.whole("objectives", objectives)
     if count < 2:
         raise InputError(f"objectives must be at least 2, got {count}: for one, use minimize")
-    settings = Settings.of(
-        fun=fun,
-        bounds=bounds,
-        goal=TradeOff(count),
-        method="AdaptiveRRO",
-        budget=budget,
-        rng=rng,
-        **keywords,
-    )
+    keywords |= {"fun": fun, "bounds": bounds, "budget": budget, "rng": rng}
+    settings = Settings.for_goal(TradeOff(count), keywords, caller="pareto_front", refused=_REFUSED)
     return _front_of(run(settings, present=_front_of))
 
 
@@ -91,14 +80,13 @@ def _front_of(snapshot: Snapshot) -> Front:
     assert isinstance(optimizer, AdaptiveRavens)
     archive = archive_of(optimizer.context_so_far())
     rows = archive.front[np.lexsort(archive.terms[archive.front].T[::-1])]
-    is_empty = result.success and not len(rows)  # The run judges by the first objective alone.
     return Front(
         x=_as_evaluated(optimizer, archive.points[rows]),
         fun=archive.terms[rows].reshape(-1, optimizer.goal.size or 1),
         nfev=result.nfev,
         nit=result.nit,
-        success=result.success and not is_empty,
-        message=result.message + is_empty * "; no point was finite in every objective",
+        success=result.success,
+        message=result.message,
         nfail=result.nfail,
         constr_violation=result.constr_violation,
     )

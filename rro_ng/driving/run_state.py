@@ -158,10 +158,13 @@ class RunState(Stateful, stored_as="Search"):
             return rows
         if rows.shape[1] == 1 and np.isnan(rows).all():
             return np.full((len(rows), 1 + count), np.nan)
-        if rows.shape[1] <= count:
+        width = rows.shape[1] - count
+        has_failed = width == 1 and np.isnan(rows[:, 0]).all()
+        if width < 1 or (count and not has_failed and goal.size not in (None, width)):
             then = f" and then {count} constraint value(s)" if count else ""
             raise WrongCount(
-                f"the function must return its {goal.noun}{then}, got {rows.shape[1]} number(s)"
+                f"the function must return {goal.size or 'its'} {goal.noun}{then}, got "
+                f"{rows.shape[1]} number(s)"
             )
         goal.read("what the function returns", self.split(rows)[0], len(rows))
         return rows
@@ -232,7 +235,7 @@ class RunState(Stateful, stored_as="Search"):
             nfail=self.failed,
             constr_violation=violation,
         )
-        return rules.judged(figures, rule, self.first_reason)
+        return rules.judged(figures, rule, self.first_reason, self.optimizer.goal)
 
     def _accept(self, rows: Floats) -> None:
         optimizer, own = self.optimizer, self.optimizer.pending

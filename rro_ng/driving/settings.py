@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rro_ng import checks
-from rro_ng.errors import unknown
+from rro_ng.errors import InputError, unknown
 from rro_ng.evaluation.objective import skips_failures
 from rro_ng.spaces.goals import Goal
 
@@ -103,13 +103,33 @@ class Settings:
             InputError: For a keyword that no group has, or a value that its group refuses.
         """
         for name in keywords.keys() - _GROUP_OF.keys():
-            raise unknown("argument", name, _GROUP_OF)
+            raise unknown("argument", name, _PUBLIC)
 
         def make(group: type) -> Any:
             return group(**{name: keywords[name] for name in keywords if _GROUP_OF[name] is group})
 
         return cls(*map(make, _GROUPS))
 
+    @classmethod
+    def for_goal(
+        cls, goal: Goal, keywords: Mapping[str, Any], *, caller: str, refused: Mapping[str, str]
+    ) -> "Settings":
+        """The settings of a fit or a front, from keywords of `minimize` that the user gave.
+
+        Args:
+            caller: The function that got them.
+            refused: The reason for each keyword that it does not take.
+        """
+        refused = {"method": "its method is always AdaptiveRRO", **refused}
+        for name in keywords:
+            if name in refused:
+                raise InputError(f"{caller} takes no {name}: {refused[name]}")
+            if name not in _PUBLIC:
+                raise unknown("argument", name, [each for each in _PUBLIC if each not in refused])
+        return cls.of(goal=goal, method="AdaptiveRRO", **keywords)
+
 
 _GROUPS = (ProblemSettings, Algorithm, Rules, Execution, Records)
 _GROUP_OF = {name: group for group in _GROUPS for name in inspect.signature(group).parameters}
+#: The keywords that `minimize` has too.
+_PUBLIC = [name for name in _GROUP_OF if name not in ("goal", "free")]

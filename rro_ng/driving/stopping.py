@@ -12,6 +12,7 @@ import numpy as np
 
 from rro_ng import checks
 from rro_ng.errors import InputError
+from rro_ng.spaces.goals import Goal, SeveralTerms
 
 from .result import Result
 
@@ -117,14 +118,14 @@ class Rules:
         except StopIteration:
             return True
 
-    def judged(self, result: Result, rule: str, first_reason: str) -> Result:
+    def judged(self, result: Result, rule: str, first_reason: str, goal: Goal) -> Result:
         """`result` with its `success` and `message`, for a run that `rule` has ended."""
         violation, clauses = result.constr_violation, []
         if violation > 0:
             least = f", and the least violation is {violation:.6g}" if violation < math.inf else ""
             clauses.append(f"no feasible point was found{least}")
         if result.fun == math.inf:
-            clauses.append(_why_no_value(result))
+            clauses.append(_why_no_value(result, goal))
         elif rule and self.target is not None and (violation > 0 or not self.reached(result.fun)):
             clauses.append("the target was not reached")
         success = rule not in _UNSUCCESSFUL and not clauses
@@ -155,12 +156,14 @@ class EarlyFailures:
         )
 
 
-def _why_no_value(result: Result) -> str:
-    if not np.isnan(result.x).any():
-        return "no value was finite"
-    if result.nfev == result.nfail:
+def _why_no_value(result: Result, goal: Goal) -> str:
+    has_point = not np.isnan(result.x).any()
+    if not has_point and result.nfev == result.nfail:
         return "no evaluation gave a value"
-    return "every value was NaN"
+    if not isinstance(goal, SeveralTerms):
+        return "no value was finite" if has_point else "every value was NaN"
+    fault = "infinite or too large" if has_point else "NaN"
+    return f"at every point, one or more of the {goal.noun} were {fault}"
 
 
 def gave_up(result: Result) -> bool:

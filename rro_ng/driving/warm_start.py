@@ -75,10 +75,14 @@ def _from_log(path: str | os.PathLike[str], goal: Goal, dimension: int) -> Known
             f"warm_start {path} has the parameters {reprlib.repr(list(table.parameters))}, and "
             f"this run needs {dimension}"
         )
-    values = table.values
-    if isinstance(goal, TradeOff):
-        values = table.objectives if table.objectives.shape[1] else values[:, None]
-    elif isinstance(goal, SumOfSquares):
+    logged, wanted = table.objectives.shape[1] or 1, goal.size if isinstance(goal, TradeOff) else 1
+    if logged != wanted:
+        raise InputError(
+            f"warm_start {path} is from a run with {logged} objective(s), and this one has "
+            f"{wanted}: pass (points, values) with the values that this run needs"
+        )
+    values = table.objectives if isinstance(goal, TradeOff) else table.values
+    if isinstance(goal, SumOfSquares):
         values = _residuals(path, table.ids.tolist())
     return Known(np.column_stack(columns), values, table.constraints)
 

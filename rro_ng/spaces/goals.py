@@ -83,4 +83,6 @@ class TradeOff(SeveralTerms):
     noun = "objectives"
 
     def values(self, terms: Floats) -> Floats:
-        return np.where(np.isnan(terms).any(axis=1), np.nan, terms[:, 0])
+        """A point with an infinite objective is the worst: at `-inf` it would hide the front."""
+        first = np.where(np.isinf(terms).any(axis=1), np.inf, terms[:, 0])
+        return np.where(np.isnan(terms).any(axis=1), np.nan, first)

@@ -158,6 +158,22 @@ def test_an_infeasible_start_is_left():
     assert result.x == pytest.approx([best[0], 1.5, best[1]], rel=1e-4)
 
 
+def test_with_no_feasible_point_the_residuals_are_those_at_x_and_there_are_no_errors():
+    result = fit(lambda x: (residuals(x), 1.0), constraints=1, budget=12)
+    assert result.x.tolist() != START and result.fun.tolist() == residuals(result.x).tolist()
+    assert np.isnan(result.standard_errors).all() and "no point was feasible" in result.summary()
+
+
+def test_a_gap_in_the_data_is_not_taken_for_a_model_that_gives_nothing():
+    result = fit(lambda x: np.append(residuals(x), np.nan), budget=3)
+    assert "one or more of the residuals were NaN" in result.message
+
+
+@pytest.mark.parametrize("x0", [None, [3, 15], [7, 7]])
+def test_a_tuple_of_two_pairs_is_read_as_pairs(x0):
+    assert fit(lambda x: x - 7, ((0, 10), (5, 20)), 20, x0).x == pytest.approx([7, 7])
+
+
 def test_no_start_is_needed():
     assert fit(x0=None, budget=100).x == pytest.approx(BEST, rel=1e-4)
 
@@ -204,6 +220,11 @@ def test_too_many_residuals_are_refused_at_the_first_evaluation():
         ({"method": "RRO"}, "takes no method"),
         ({"noisy": True}, "takes no noisy"),
         ({"worker": 2}, "workers"),
+        ({"free": 3}, "unknown argument 'free'"),
+        ({"sigma": 0.1}, "divide the residuals"),
+        ({"bounds": tuple(zip(*BOUNDS, strict=True))}, "lows, highs"),
+        ({"bounds": ([0, 1], [10, 100]), "x0": [5, 50]}, "lows, highs"),
+        ({"bounds": ([0, 0], [10, 10]), "x0": None}, "lows, highs"),
         ({"bounds": [(0, 1)] * 501, "x0": None}, "at most 500 parameters"),
     ],
 )

@@ -53,7 +53,7 @@ def test_a_small_discrete_space_gives_its_whole_front():
 
 @pytest.mark.slow
 class TestOddObjectives:
-    @pytest.mark.parametrize("bad", [np.nan, np.inf])
+    @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
     def test_a_point_with_one_objective_missing_is_left_out(self, bad):
         front = pareto_front(lambda x: (x @ x, bad) if x[0] < 0.5 else bowls(x), BOX, 2, 30, 0)
         assert len(front.x) > 5 and (front.x[:, 0] >= 0.5).all() and np.isfinite(front.fun).all()
@@ -69,10 +69,10 @@ class TestOddObjectives:
         front = pareto_front(lambda x: (0, *bowls(x)), BOX, 3, budget=30, rng=0)
         assert len(front.x) > 12 and np.median(abs(front.x[:, 0] - front.x[:, 1])) < 0.05
 
-    @pytest.mark.parametrize("size", [0, 1e-300, 1e308, np.inf])
+    @pytest.mark.parametrize("size", [0, 1e-300, 1e308])
     def test_no_size_of_value_breaks_the_run(self, size):
         def fun(x):
-            return (-size if x[0] > 1 else min(size, 1e308) * x[0]), min(size, 1e308) / 2 * x[1]
+            return (-size if x[0] > 1 else size * x[0]), size / 2 * x[1]
 
         front = pareto_front(fun, BOX, budget=20, rng=0)
         assert front.nfev == 20 and np.array_equal(front.fun, [fun(x) for x in front.x])
@@ -83,8 +83,9 @@ class TestOddObjectives:
     ("fun", "keywords", "message"),
     [
         (lambda x: np.nan, {}, "NaN"),
-        (lambda x: (1, np.nan), {}, "NaN"),
+        (lambda x: (1, np.nan), {}, "one or more of the objectives were NaN"),
         (lambda x: (1, np.inf), {}, "finite"),
+        (lambda x: (-np.inf, 1), {}, "finite"),
         (lambda x: (*bowls(x), 1 + x @ x), {"constraints": 1}, "no feasible point"),
     ],
 )
@@ -100,7 +101,9 @@ def test_with_no_usable_point_the_front_is_empty_and_says_why(fun, keywords, mes
         ({"objectives": 3}, "3 objectives for each point, got 2"),
         ({"objectives": 1}, "use minimize"),
         ({"objectives": 2.5}, "objectives"),
-        ({"constraints": 1}, "2 objectives"),
+        ({"constraints": 1}, "2 objectives and then 1 constraint value.*got 2 number"),
+        ({"maximize": True}, "negate"),
+        ({"goal": 2}, "unknown argument 'goal'. Known: fun, bounds, constraints, integrality, vec"),
         ({"target": 0}, "target needs one best value"),
         ({"patience": 5}, "patience needs one best value"),
         ({"method": "RRO"}, "takes no method"),
@@ -132,6 +135,12 @@ def test_a_start_and_earlier_results_are_on_the_front():
     warm_start = (earlier, [bowls(x) for x in earlier])
     front = pareto_front(bowls, BOX, budget=3, x0=[0.5, 0.5], warm_start=warm_start, **QUICK)
     assert front.nfev == 3 and {(0, 2), (0.5, 0.5), (2, 0)} <= {*map(tuple, front.fun.round(12))}
+
+
+def test_the_log_of_a_front_is_no_warm_start_for_one_objective(tmp_path):
+    pareto_front(bowls, BOX, budget=3, log=tmp_path / "log.csv", **QUICK)
+    with pytest.raises(InputError, match=r"with 2 objective.*this one has 1"):
+        rro_ng.minimize(lambda x: bowls(x)[1], BOX, budget=3, warm_start=tmp_path / "log.csv")
 
 
 @pytest.mark.slow
