@@ -18,6 +18,8 @@ from rro_ng.storage.log import EvaluationTable
 ON_BOUND = 1e-6
 #: Within this share it is near the bound.
 NEAR_BOUND = 1e-3
+#: The words for each side that `bound_side` gives.
+BOUND_NAMES = {"low": "lower bound", "high": "upper bound"}
 #: A constraint within this share of its usual size from 0 is active.
 ACTIVE_SHARE = 1e-3
 #: Within this share it is nearly active.
@@ -134,7 +136,7 @@ def bound_state(parameter: Variable, number: float) -> str:
     """Such as "on the lower bound" or "near the upper bound", or nothing."""
     for word, within in (("on", ON_BOUND), ("near", NEAR_BOUND)):
         if side := bound_side(parameter, number, within):
-            return f"{word} the {'lower' if side == 'low' else 'upper'} bound"
+            return f"{word} the {BOUND_NAMES[side]}"
     return ""
 
 

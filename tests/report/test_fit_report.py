@@ -71,6 +71,20 @@ def test_a_parameter_on_a_bound_or_left_open_by_the_data_has_no_standard_error(t
     assert correlation_rows(summary) == [{"parameters": "area and leak", "correlation": "-0.988"}]
 
 
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({}, "no error: too few evaluations near the answer"),
+        ({"on_bounds": {"area": "low"}}, "on the lower bound"),
+        ({"constr_violation": 1}, "no error: no point was feasible"),
+        ({"fit": {"reduced_chi_square": None}}, "no error: too few data to estimate their scatter"),
+    ],
+)
+def test_a_missing_standard_error_has_its_reason(changes, note, tmp_path):
+    summary = write(tmp_path, RESULT | {"standard_errors": {}} | changes)
+    assert parameter_rows(summary)[0]["note"] == note
+
+
 @pytest.mark.parametrize(("sigma", "text"), [(None, "estimated as 3."), (0.5, "chi-square is 9.")])
 def test_the_scatter_is_estimated_unless_it_was_given(sigma, text, tmp_path):
     assert text in findings(write(tmp_path, RESULT, sigma=sigma))[0]

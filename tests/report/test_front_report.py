@@ -13,7 +13,8 @@ from matplotlib.image import imread
 
 from rro_ng.report.run import plots
 from rro_ng.report.run.front import MOST_LISTED, ShownFront, plot_front
-from rro_ng.storage.description import Aim
+from rro_ng.report.run.sentences import facts
+from rro_ng.storage.description import Aim, Variable
 
 AIMS = (Aim("mass"), Aim("<b>stiffness", maximize=True))
 #: As losses from 0 to 1, the front is (0, 1), (0.25, 0.25) and (1, 0).
@@ -84,6 +85,18 @@ def test_more_objectives_are_drawn_in_pairs(tmp_path):
     figure, spots = plot_front(summary, ShownFront(summary))
     assert [axes.get_xlabel() + axes.get_ylabel() for axes in figure.axes] == ["ab", "ac", "bc"]
     assert len(spots) == 9
+
+
+def test_a_point_of_the_front_covers_its_own_dot_among_choices(tmp_path):
+    widths = Variable("width", 0, 4, choices=(0, 1, 2, 3, 4))
+    summary = write(tmp_path, DESIGNS, parameters=[widths])
+    (axes,) = plots.plot_parameters(summary, [0], ShownFront(summary).designs).axes
+    dots = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
+    assert dots["front"] == [dots["feasible"][row] for row in (2, 3, 1)]
+
+
+def test_the_page_says_which_limits_the_front_meets(tmp_path):
+    assert facts(write(tmp_path, DESIGNS), None)["Limits"] == "constraint_0 <= 0"
 
 
 def test_a_large_front_is_listed_in_part_with_its_ends_and_knee(tmp_path):

@@ -7,6 +7,7 @@ import moocore
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from rro_ng.arrays import Floats, Ints
 from rro_ng.spaces import front_marks
@@ -30,6 +31,14 @@ _HYPERVOLUME_SAMPLES = 4096
 _FRAME = (-0.25, 2.0)
 
 _END: dict[str, Any] = {"marker": "D", "ms": 8, "c": "black", "mec": "white", "ls": ""}
+#: The number of a marked point has a white edge, to stand out from the dots beneath it.
+_NUMBER: dict[str, Any] = {
+    "xytext": (7, 5),
+    "textcoords": "offset points",
+    "size": 9,
+    "weight": "bold",
+    "path_effects": [withStroke(linewidth=3, foreground="white")],
+}
 
 
 class Spot(NamedTuple):
@@ -162,5 +171,4 @@ def _draw_front(axes: Axes, front: ShownFront, places: Floats) -> None:
     if front.knee is not None:
         axes.plot(*places[front.knee], label="knee", **plots.STAR)
     for place in front.marked():
-        shift: dict[str, Any] = {"xytext": (7, 5), "textcoords": "offset points"}
-        axes.annotate(str(place + 1), tuple(places[place]), size=9, weight="bold", **shift)
+        axes.annotate(str(place + 1), tuple(places[place]), **_NUMBER)

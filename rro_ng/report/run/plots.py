@@ -131,7 +131,10 @@ def plot_parameters(
         if parameter.choices:  # spread out, so that they do not hide each other
             positions = positions + np.random.default_rng(0).uniform(-0.25, 0.25, len(positions))
         draw_evaluations(axes, summary, positions, values)
-        axes.plot([design.point[number] for design in marked], heights, **look)
+        places = [
+            each.point[number] if each.row is None else positions[each.row] for each in marked
+        ]
+        axes.plot(places, heights, **look)
         axis.apply(axes)
         _parameter_axis(axes, parameter)
     figure.supylabel(style.label(summary.value_name), size=10)

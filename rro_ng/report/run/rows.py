@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from rro_ng.driving.diagnostics import bound_state
 from rro_ng.storage.description import Variable, as_text
 
 from .. import tables
@@ -22,10 +21,11 @@ def parameter_rows(summary: RunSummary) -> list[Row]:
     result = summary.result or {}
     errors = result.get("standard_errors")
     undetermined = result.get("fit", {}).get("undetermined", [])
-    varied = dict(zip(summary.parameters, summary.best.point, strict=True))
-    notes = {each.name: bound_state(each, number) for each, number in varied.items()}
-    notes |= dict.fromkeys(undetermined, "not determined by the data")
-    ranges = {each.name: _range(each) for each in varied}
+    notes = summary.bound_notes() | dict.fromkeys(undetermined, "not determined by the data")
+    for each in summary.parameters:
+        if errors is not None and errors.get(each.name) is None and not notes[each.name]:
+            notes[each.name] = f"no error: {_why_no_error(each, result)}"
+    ranges = {each.name: _range(each) for each in summary.parameters}
     rows = []
     for name, value in summary.description.settings(summary.best.point).items():
         row = {"parameter": name, "value": as_text(value)}
@@ -110,6 +110,16 @@ def failure_rows(summary: RunSummary) -> tables.Rows:
         )
         if status != "ok"
     ]
+
+
+def _why_no_error(parameter: Variable, result: dict[str, Any]) -> str:
+    if result["constr_violation"] != 0:
+        return "no point was feasible"
+    if parameter.integer or parameter.choices or parameter.step:
+        return "discrete"
+    if result["fit"]["reduced_chi_square"] is None:
+        return "too few data to estimate their scatter"
+    return "too few evaluations near the answer"
 
 
 def _range(parameter: Variable) -> str:

@@ -3,7 +3,7 @@
 import datetime
 import math
 
-from rro_ng.driving.diagnostics import RECENT_SHARE, bound_side
+from rro_ng.driving.diagnostics import RECENT_SHARE
 
 from . import plots
 from .front import ShownFront
@@ -37,7 +37,7 @@ def findings(summary: RunSummary) -> list[str]:
     """What holds the best point where it is, and whether more evaluations would help."""
     if summary.best is None:
         return []
-    found = [_fit(summary), _limits(summary), _bounds(summary, summary.best), _progress(summary)]
+    found = [_fit(summary), _limits(summary), _bounds(summary), _progress(summary)]
     return [sentence for sentence in found if sentence]
 
 
@@ -74,6 +74,7 @@ def facts(summary: RunSummary, timeline: Timeline | None) -> dict[str, str]:
         "Model": description.objective,
         "Minimise": ", ".join(aim.text for aim in description.objectives if not aim.maximize),
         "Maximise": ", ".join(aim.text for aim in description.objectives if aim.maximize),
+        "Limits": _listed([limit.text for limit in summary.limits]) if summary.is_front else "",
         "Data": description.fit["data"] if description.fit else "",
         "Algorithm": description.algorithm,
         "Ended": summary.result["message"] if summary.result else "",
@@ -127,10 +128,9 @@ def _limits(summary: RunSummary) -> str:
     return f"Limits that bind: {_listed(binding)}." if binding else "No limit binds."
 
 
-def _bounds(summary: RunSummary, best: ShownPoint) -> str:
-    pairs = zip(summary.parameters, best.point, strict=True)
-    names = [each.name for each, number in pairs if bound_side(each, number)]
-    if summary.folder is None or not names:
+def _bounds(summary: RunSummary) -> str:
+    names = [name for name, note in summary.bound_notes().items() if note.startswith("on")]
+    if not names:
         return ""
     return f"On a bound: {_listed(names)}. A wider range may give a better result."
 

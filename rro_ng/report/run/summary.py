@@ -10,8 +10,10 @@ import numpy as np
 
 from rro_ng.arrays import Floats, Ints, Mask
 from rro_ng.driving.diagnostics import (
+    BOUND_NAMES,
     ConstraintState,
     Gains,
+    bound_state,
     constraint_states,
     progress,
     table_points,
@@ -143,6 +145,18 @@ class RunSummary:
         level = [self.sign * each.values[0] for each in earlier if (each.constraints <= 0).all()]
         gains = progress(np.append(level, np.where(self.feasible, self.losses, np.nan)))
         return gains._replace(last_gain=max(gains.last_gain - len(level), 0))
+
+    def bound_notes(self) -> dict[str, str]:
+        """By name, such as "on the lower bound", or nothing.
+
+        The result has the last word, since a fit judges by the size of each parameter.
+        """
+        if self.folder is None or self.best is None:
+            return {}
+        pairs = zip(self.parameters, self.best.point, strict=True)
+        notes = {each.name: bound_state(each, number) for each, number in pairs}
+        returned = (self.result or {}).get("on_bounds", {})
+        return notes | {name: f"on the {BOUND_NAMES[side]}" for name, side in returned.items()}
 
     def limit_states(self) -> list[LimitState]:
         """By the run's result if that has them, since its answer may not be in the log."""
