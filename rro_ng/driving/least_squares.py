@@ -1,6 +1,7 @@
 """`least_squares`: a fit of a model to data, and how sure its answer is."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -218,11 +219,10 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
 def _best_residuals(context: SearchContext, cost: float) -> Floats:
     """Those of the best row with this cost. The archive's ranks tie between equal violations."""
     archive, goal = context.archive, context.goal
-    costs = goal.values(archive.terms)
-    rows = np.flatnonzero(np.isfinite(costs) & np.isclose(costs, cost, rtol=_ROUNDING, atol=0))
-    if not len(rows):
-        return np.full(goal.size or 0, np.nan)
-    return np.array(archive.terms[rows[archive.values[rows].argmin()]])
+    for row in archive.best(len(archive)) if cost < np.inf else ():
+        if math.isclose(goal.values(archive.terms[row][None])[0], cost, rel_tol=_ROUNDING):
+            return np.array(archive.terms[row])
+    return np.full(goal.size or 0, np.nan)
 
 
 def _fill_covariance(
