@@ -7,6 +7,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
@@ -19,7 +20,6 @@ from rro_ng.errors import INTERRUPTS, InputError
 from rro_ng.reading.assignments import parse_assignments
 
 from ..mpi import minimize_sharded, runtime
-from ..mpi.collective import together
 from . import parallel, values
 from .objectives import UserFunction, parse_bounds, spread_bounds
 
@@ -88,15 +88,13 @@ Examples:
 @values.quiet
 def command(**flags: Any) -> int:
     """Minimise OBJECTIVE: a built-in function's name, module:function or file.py:function."""
-    ranks = parallel.on_ranks(flags["workers"])
     with output_to_stderr() if flags["as_json"] else contextlib.nullcontext():
-        # A file may be missing on one node only, and that rank must not leave the others waiting.
-        with together(runtime.communicator(None)) if ranks else contextlib.nullcontext():
+        with parallel.all_or_none(flags["workers"]):
             problem = _problem(flags)
         try:
             result = _solve(*problem, flags)
         except BaseException as error:
-            report_best_so_far(error)
+            _report_best_so_far(error)
             if isinstance(error, (InputError, rro_ng.ObjectiveError, *INTERRUPTS)):
                 raise
             return _report_failure(error)
@@ -112,7 +110,7 @@ def exit_status(result: rro_ng.Result, maximize: bool = False) -> int:
     return int(not has_value or result.constr_violation > 0 or gave_up(result))
 
 
-def report_best_so_far(error: BaseException) -> None:
+def _report_best_so_far(error: BaseException) -> None:
     """Say what a run had found before `error` ended it."""
     result = getattr(error, "result", None)
     if isinstance(result, rro_ng.Result) and not np.isnan(result.x).any() and runtime.speaks():
@@ -148,7 +146,8 @@ def _problem(flags: dict[str, Any]) -> tuple[Callable[..., Any], bool, Floats, F
         raise InputError(
             f"{name} needs a box: give --bounds and --dim, as in --bounds=-5:5 --dim 8"
         )
-    return UserFunction(name), flags["vectorized"], spread_bounds(pairs, dimension), start
+    fun = UserFunction(name, Path.cwd())
+    return fun, flags["vectorized"], spread_bounds(pairs, dimension), start
 
 
 def _solve(
@@ -225,11 +224,9 @@ def output_to_stderr() -> Iterator[None]:
 
 
 def _as_json(result: rro_ng.Result) -> str:
-    """JSON has no NaN or infinity, so they become null."""
-    fields = vars(result).copy()
-    for name in ("x", "fun", "history", "constr_violation"):
-        fields[name] = np.where(np.isfinite(fields[name]), fields[name], None).tolist()  # type: ignore[call-overload]
-    return json.dumps(fields)
+    from rro_ng.driving.problem_result import as_json
+
+    return json.dumps(as_json(vars(result)))
 
 
 def _as_text(result: rro_ng.Result) -> str:

@@ -1,4 +1,4 @@
-"""The OBJECTIVE and the bounds of `rro-ng minimize`."""
+"""A function that the user names, and the bounds of `rro-ng minimize`."""
 
 import functools
 import importlib
@@ -19,18 +19,18 @@ from rro_ng.storage.files import user_path
 class UserFunction:
     """`module:function` or `file.py:function`. A worker process loads it afresh by that name."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._function = load_function(name, Path.cwd())
+    def __init__(self, name: str, base: Path) -> None:
+        self._origin = name, base
+        self.__wrapped__ = _load_function(name, base)  # `inspect.signature` looks here
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserFunction, (self._name,)
+        return UserFunction, self._origin
 
-    def __call__(self, x: Floats, *args: Any) -> Any:
-        return self._function(x, *args)
+    def __call__(self, /, *args: Any, **settings: Any) -> Any:
+        return self.__wrapped__(*args, **settings)
 
 
-def load_function(name: str, base: Path) -> Callable[..., Any]:
+def _load_function(name: str, base: Path) -> Callable[..., Any]:
     """`module:function` or `file.py:function`, looked for under the folder `base`."""
     place, _, attribute = name.rpartition(":")
     is_file = place.endswith(".py") or "/" in place

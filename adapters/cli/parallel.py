@@ -10,6 +10,7 @@ from rro_ng.evaluation.choice import open_evaluator
 from rro_ng.evaluation.evaluators import Evaluator
 
 from ..mpi import MPIEvaluator, launch, runtime
+from ..mpi.collective import together
 from ..mpi.tasks import RankMap
 
 
@@ -19,6 +20,11 @@ def on_ranks(workers: int) -> bool:
     if several and workers != 1:
         raise InputError(f"under mpiexec the ranks are the workers: leave out --workers {workers}")
     return several
+
+
+def all_or_none(workers: int) -> contextlib.AbstractContextManager[object]:
+    """For reading inputs. A file may be missing on one node, and the others must not wait on it."""
+    return together(runtime.communicator(None)) if on_ranks(workers) else contextlib.nullcontext()
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 import contextlib
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,10 +11,9 @@ from rro_ng.errors import INTERRUPTS
 from rro_ng.storage.files import user_path
 
 from ..mpi import runtime
-from ..mpi.collective import together
 from . import parallel, values
 from .minimize import exit_status, output_to_stderr
-from .objectives import load_function
+from .objectives import UserFunction
 
 if TYPE_CHECKING:
     from rro_ng.reading.problem import ProblemFile
@@ -41,20 +39,6 @@ Examples:
 """
 
 
-class _KeywordFunction:
-    """A problem file's Python objective. A worker process loads it afresh by its name."""
-
-    def __init__(self, name: str, base: Path) -> None:
-        self._origin = name, base
-        self.__wrapped__ = load_function(name, base)  # `inspect.signature` looks here
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _KeywordFunction, self._origin
-
-    def __call__(self, /, **settings: Any) -> Any:
-        return self.__wrapped__(**settings)
-
-
 @click.command("run", epilog=_EXAMPLE)
 @click.argument("file", metavar="PROBLEM.toml")
 @click.option("--out", metavar="DIR", help="The run's folder. If it holds this run, resume it.")
@@ -72,10 +56,8 @@ def command(**flags: Any) -> int:
     """Optimise the program or Python function that a problem file describes."""
     if not (flags["out"] or flags["check"]):
         raise click.UsageError("give --out DIR for the run's files, or --check to try the start")
-    ranks = parallel.on_ranks(flags["workers"])
     with output_to_stderr() if flags["as_json"] else contextlib.nullcontext():
-        # A file may be missing on one node only, and that rank must not leave the others waiting.
-        with together(runtime.communicator(None)) if ranks else contextlib.nullcontext():
+        with parallel.all_or_none(flags["workers"]):
             problem = _problem(flags)
         if flags["check"]:
             shown, status = _check(problem, flags) if runtime.speaks() else ("", 0)
@@ -89,10 +71,11 @@ def command(**flags: Any) -> int:
 def _problem(flags: dict[str, Any]) -> "ProblemFile":
     """The problem file, with the flags in place of its own settings."""
     from rro_ng.reading.budgets import Budget
-    from rro_ng.reading.problem import read_problem, seconds
+    from rro_ng.reading.problem import read_problem
+    from rro_ng.reading.toml_values import seconds
     from rro_ng.reading.warm_start import WarmStart
 
-    problem = read_problem(flags["file"], load=_KeywordFunction)
+    problem = read_problem(flags["file"], load=UserFunction)
     if flags["out"]:
         problem.template.check_outside(user_path(flags["out"]))
     if flags["budget"] is not None:
@@ -110,10 +93,11 @@ def _problem(flags: dict[str, Any]) -> "ProblemFile":
 
 
 def _check(problem: "ProblemFile", flags: dict[str, Any]) -> tuple[str, int]:
-    from .run_check import as_text, check
+    from .check_text import findings_text
+    from .run_check import check
 
     findings = check(problem, user_path(flags["out"]) if flags["out"] else None)
-    shown = json.dumps(findings) if flags["as_json"] else as_text(findings)
+    shown = json.dumps(findings) if flags["as_json"] else findings_text(findings)
     return shown, 0 if findings["status"] == "ok" else 1
 
 

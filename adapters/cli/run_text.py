@@ -27,7 +27,7 @@ def result_text(summary: Mapping[str, Any], problem: RunDescription, out: Path) 
     elif "fit" in summary and summary["fun"] is not None:
         rows |= _fit_rows(summary, problem, out / CURVES)
     elif summary["x"] is not None and summary["fun"] is not None:
-        rows["best value"] = repr(float(f"{summary['fun']:.15g}"))
+        rows["best value"] = value_text(summary["fun"])
         notes = {name: _BOUNDS[side] for name, side in summary["on_bounds"].items()}
         rows["best point"] = settings_text(summary["x"], notes)
     if summary["fun"] is not None:
@@ -134,6 +134,11 @@ def _cell(value: Setting | None, digits: int = 6) -> str:
     if value is None:
         return "-"
     return f"{value:.{digits}g}" if isinstance(value, float) else as_text(value)
+
+
+def value_text(number: float | None) -> str:
+    """An objective's value, without the last digits, which are only rounding."""
+    return "infinite" if number is None else repr(float(f"{number:.15g}"))
 
 
 def number_text(number: float | None) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rro_ng.arrays import Floats
 from rro_ng.evaluation.evaluators import Evaluator
-from rro_ng.reading.digests import digest_of, with_digests
+from rro_ng.reading.digests import with_digests
 from rro_ng.reading.problem import ProblemFile
 from rro_ng.reading.variables import space_of
 from rro_ng.reading.warm_start import Earlier
@@ -18,6 +18,7 @@ from rro_ng.spaces import Space
 from rro_ng.spaces.fields import written
 from rro_ng.spaces.goals import Goal, SumOfSquares, TradeOff
 from rro_ng.storage.description import RunDescription, as_text
+from rro_ng.storage.files import digest_of
 from rro_ng.storage.run_folder import RunFolder, RunWriter
 
 from .formulation import Formulation, Translator

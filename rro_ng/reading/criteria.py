@@ -14,7 +14,7 @@ from .expressions import CONSTANTS, Expression, inequalities
 from .measurements import Measurements, read_measurements
 from .scoring import Condition, Scoring
 from .toml_text import TomlFile
-from .variables import text
+from .toml_values import text
 
 #: So many, at full precision, fit well into as much of the last line as is read.
 MAX_CONSTRAINTS = 10_000

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from rro_ng.evaluation.programs.template import MAX_ENTRIES, Template
 from rro_ng.storage.description import RunDescription
+from rro_ng.storage.files import DIGEST_LENGTH, digest_of
 
 from .problem import ProblemFile
 
 _BLOCK_BYTES = 2**20
-_DIGEST_LENGTH = 32
 #: Behind links, so much is read at each start. Files beyond it are known by their size and time.
 _MOST_LINKED_BYTES = 2**30
 #: What editors and file managers leave in a template. It is no change of the problem.
@@ -26,10 +26,6 @@ def with_digests(problem: ProblemFile) -> RunDescription:
     template |= dict.fromkeys(problem.template.links, "link")
     sources = _file_digests(problem.sources) | _linked_digests(problem.template)
     return replace(problem.description, template=template, sources=sources)
-
-
-def digest_of(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _linked_digests(template: Template) -> dict[str, str]:
@@ -68,5 +64,5 @@ def _file_digests(files: Mapping[str, Path]) -> dict[str, str]:
             with path.open("rb") as file:
                 while block := file.read(_BLOCK_BYTES):
                     digest.update(block)
-        digests[name] = digest.hexdigest()[:_DIGEST_LENGTH]
+        digests[name] = digest.hexdigest()[:DIGEST_LENGTH]
     return digests

@@ -8,7 +8,7 @@ from rro_ng.errors import InputError
 from rro_ng.spaces.fields import NUMBER_FORMAT, last_place, written
 from rro_ng.storage.description import Setting, Variable, as_text
 
-from .variables import text
+from .toml_values import text
 
 _TEXT_FORMAT = re.compile(r"[<>^]?(?P<width>[1-9]\d?)s")
 _FORTRAN_FORMAT = re.compile(r"\(?([FEGDI])S?(\d+(?:\.\d+)?)\)?", re.IGNORECASE)

@@ -1,7 +1,6 @@
 """The `[fit]` of a problem file: measured data, and how a simulation is compared with them."""
 
 import array
-import hashlib
 import math
 import re
 import reprlib
@@ -16,11 +15,12 @@ from rro_ng import checks
 from rro_ng.arrays import Floats
 from rro_ng.errors import InputError
 from rro_ng.storage.curves import Curve
-from rro_ng.storage.files import user_path
+from rro_ng.storage.files import digest_of, user_path
 
 from .named_table import NamedTable, require_columns
 from .table_text import NUMBER, SUMMARY, TextRow
-from .variables import text, unknown_key
+from .text import errors_about
+from .toml_values import check_keys, text
 
 MAX_BYTES = 64 * 1024**2
 
@@ -103,7 +103,7 @@ def read_measurements(table: Mapping[str, Any], base: Path) -> Measurements:
     headings = [*keys["compare"].values(), *keys["along"].values()]
     if isinstance(keys["sigma"], str):
         headings.append(keys["sigma"])
-    try:
+    with errors_about(f"the data {keys['data']}"):
         lines, columns = _read_columns(base / user_path(keys["data"]), headings)
         places = np.arange(1.0, len(lines) + 1) if along is None else columns[along[1]]
         sigma = keys["sigma"] or math.nan
@@ -119,18 +119,13 @@ def read_measurements(table: Mapping[str, Any], base: Path) -> Measurements:
                 _refuse(lines[rows & ~(sigmas > 0)], f"needs a {sigma!r} above 0")
             unknown = np.full(rows.sum(), np.nan)
             curves[name] = Curve(places[rows], columns[heading][rows], sigmas[rows], unknown)
-    except (InputError, OSError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"the data {keys['data']}: {cause}") from None
-    digest = hashlib.sha256(np.hstack([np.array(each) for each in curves.values()]).tobytes())
-    keys["digest"] = digest.hexdigest()[:32]
+    numbers = np.hstack([np.array(curve) for curve in curves.values()])
+    keys["digest"] = digest_of(numbers.tobytes())
     return Measurements(keys, curves, along=along and along[0], rows=len(lines))
 
 
 def _checked_keys(table: Mapping[str, Any]) -> dict[str, Any]:
-    for key in table:
-        if key not in _KEYS:
-            raise unknown_key(key, _KEYS, _OTHER_NAMES)
+    check_keys(table, _KEYS, _OTHER_NAMES)
     if "data" not in table or not table.get("compare"):
         raise InputError('it needs data = "measured.csv" and compare = { output = "Heading" }')
     keys: dict[str, Any] = {"data": text("data", table["data"]), "sigma": table.get("sigma")}

@@ -3,7 +3,6 @@
 import difflib
 import itertools
 import math
-import re
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -13,9 +12,6 @@ from rro_ng.errors import InputError
 from .headings import find_columns, find_header
 from .table_text import DecimalMarks, TextRow, as_number, filled_lines, is_remark, split_rows
 from .text import decode, read_bytes
-
-#: A cell with no digit, or with a spreadsheet's error, stands for a value that is not known.
-HAS_VALUE = re.compile(r"^(?!#).*\d")
 
 #: The header is among this many first lines.
 _MOST_LINES_ABOVE = 80

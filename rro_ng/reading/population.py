@@ -13,7 +13,7 @@ from rro_ng.errors import InputError
 from rro_ng.storage.files import user_path
 
 from .matrix_text import parse_matrix
-from .text import decode, read_bytes
+from .text import decode, errors_about, read_bytes
 
 MAX_BYTES = 64 * 1024**2
 
@@ -24,7 +24,7 @@ def read_population(path: str | os.PathLike[str], dimension: int | None = None) 
     Raises:
         InputError: With the cause, and for a bad cell its line and column.
     """
-    try:
+    with errors_about(f"population file {os.fspath(path)}"):
         content = read_bytes(user_path(path), MAX_BYTES)
         if content.startswith(b"\x93NUMPY"):
             points = _from_npy(content)
@@ -34,9 +34,6 @@ def read_population(path: str | os.PathLike[str], dimension: int | None = None) 
             raise InputError(
                 f"its rows have {points.shape[1]} numbers, but the dimension is {dimension}"
             )
-    except (InputError, OSError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(f"population file {os.fspath(path)}: {cause}") from None
     return points
 
 

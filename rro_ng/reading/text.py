@@ -1,8 +1,10 @@
 """Text files as people save them."""
 
 import codecs
+import contextlib
 import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from rro_ng.errors import InputError
@@ -40,6 +42,17 @@ def decoder_for(opening: bytes) -> io.IncrementalNewlineDecoder:
 
 def decode(content: bytes) -> str:
     return decoder_for(content).decode(content, final=True).rstrip("\x1a")
+
+
+@contextlib.contextmanager
+def errors_about(subject: str) -> Iterator[None]:
+    """Turn what goes wrong with a file into an `InputError` that opens with `subject`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{subject}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 from rro_ng.errors import InputError
 
-from .text import decode, read_bytes
+from .text import decode, errors_about, read_bytes
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -52,13 +52,10 @@ class TomlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._mistakes: list[tuple[int, str]] = []
-        try:
+        with errors_about(f"cannot read {path}"):
             text = decode(read_bytes(path, MAX_BYTES)).lstrip("\ufeff")
-        except (InputError, OSError) as error:
-            cause = error.strerror if isinstance(error, OSError) else error
-            raise InputError(f"cannot read {path}: {cause}") from None
-        if "\0" in text:
-            raise InputError(f"cannot read {path}: it is not text. Save it as plain text")
+            if "\0" in text:
+                raise InputError("it is not text. Save it as plain text")
         text = _FENCED.sub(r"\1\2", text)
         lines = text.split("\n")
         try:

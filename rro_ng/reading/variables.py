@@ -15,6 +15,8 @@ from rro_ng.spaces.fields import WrittenSpace
 from rro_ng.storage.description import Setting, Variable, as_text
 from rro_ng.storage.log_format import reserved
 
+from .toml_values import check_keys, switch
+
 _RANGE_KEYS = ("low", "high", "start", "log", "integer", "step")
 _KEYS = (*_RANGE_KEYS, "choices", "values", "value", "format")
 #: What other tools call them.
@@ -41,9 +43,7 @@ def read_parameter(name: str, entry: Any) -> Variable | Setting:
         raise InputError(f"a list could be a range or choices: write {_FORMS}")
     if not isinstance(entry, dict):
         return _setting("a fixed value", entry)
-    for key in entry:
-        if key not in _KEYS:
-            raise unknown_key(key, _KEYS, _OTHER_NAMES)
+    check_keys(entry, _KEYS, _OTHER_NAMES)
     entry = {key: value for key, value in entry.items() if key != "format"}
     if "value" in entry:
         _only(entry, "value")
@@ -65,24 +65,6 @@ def space_of(variables: Iterable[Variable], formats: Mapping[str, str] | None = 
         elif formats is not None:
             rounding[column] = formats.get(variable.name, "")
     return WrittenSpace([_axis(variable) for variable in variables], rounding)
-
-
-def text(key: str, value: object) -> str:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
-        raise InputError(f"{key} must be text in quotes, got {reprlib.repr(value)}")
-    return value
-
-
-def unknown_key(key: str, known: Iterable[str], other_names: dict[str, str]) -> InputError:
-    if key.lower() in other_names:
-        return InputError(f"unknown key {key!r}. Did you mean {other_names[key.lower()]!r}?")
-    return unknown("key", key, known)
-
-
-def switch(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false with no quotes, got {reprlib.repr(value)}")
-    return value
 
 
 def _axis(variable: Variable) -> Real | Integer | Choice:

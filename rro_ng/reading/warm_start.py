@@ -24,10 +24,13 @@ from rro_ng.storage.series import RESIDUALS, read_series
 
 from .expressions import CONSTANTS
 from .headings import ChoiceFinder, find_columns
-from .named_table import HAS_VALUE, NamedTable, require_columns
+from .named_table import NamedTable, require_columns
 from .scoring import Scoring
 from .table_text import NUMBER, SUMMARY, TextRow, as_number
+from .text import errors_about
 
+#: A cell with no digit, or with a spreadsheet's error, stands for a value that is not known.
+_HAS_VALUE = re.compile(r"^(?!#).*\d")
 _FAILED = re.compile(r"fail(ed|ure)?|timeout|crash(ed)?|error", re.I)
 #: A value within this share of a step from one of the steps is that step, but for rounding.
 _ON_STEP = 1e-6
@@ -71,7 +74,7 @@ class WarmStart:
         """
         path = self.path / LOG if is_run_folder(self.path) else self.path
         numbered = [f"constraint_{n}" for n in range(scoring.printed_constraints)]
-        try:
+        with errors_about(f"warm start {self.path}"):
             is_of_a_run = path.name == LOG and is_run_folder(path.parent)
             old = RunFolder(path.parent).description if is_of_a_run else None
             if old is not None and scoring.printed and (old.objectives or old.fit):
@@ -84,9 +87,6 @@ class WarmStart:
                 fixed={} if old is None else old.fixed,
             )
             table, leaders = sheet.read()
-        except (InputError, OSError) as error:
-            cause = error.strerror if isinstance(error, OSError) else error
-            raise InputError(f"warm start {self.path}: {cause}") from None
         if sheet.passed_over:
             warnings.warn(f"warm start {self.path}: {sheet.passed_over}", stacklevel=2)
         return Earlier(table, leaders, old)
@@ -239,7 +239,7 @@ class _Sheet:
         return point + results
 
     def _result(self, row: TextRow, column: int | None) -> float:
-        if column is None or not HAS_VALUE.search(row.cells[column]):
+        if column is None or not _HAS_VALUE.search(row.cells[column]):
             raise _PassOver("with no result")
         return self._table.number(row, column)
 

@@ -8,15 +8,16 @@ atomically. A folder with no marker is never removed.
 import collections
 import contextlib
 import functools
-import hashlib
 import itertools
 import os
 import re
 import shutil
-import socket
 import stat
 from pathlib import Path
 from typing import NamedTuple
+
+from .files import digest_of
+from .locks import this_machine
 
 #: Enough to show each of several causes a few times, and few enough for a disk quota.
 KEPT_FAILURES = 20
@@ -194,13 +195,11 @@ def _age(name: str) -> tuple[int, int]:
 
 @functools.cache
 def _host() -> str:
-    """The same for processes that can see each other's pids, which those in containers cannot."""
-    namespace = os.path.realpath("/proc/self/ns/pid").rpartition("/")[2]
-    return _digest(f"{socket.gethostname()} {namespace}")
+    return _digest(this_machine())
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
+    return digest_of(text.encode(errors="replace"))[:12]
 
 
 def _content_digest(folder: Path) -> str:

@@ -1,6 +1,7 @@
 """Writing files so that a kill never leaves half of one."""
 
 import contextlib
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
@@ -8,6 +9,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rro_ng.errors import InputError
+
+#: So many hexadecimal digits of a SHA-256 digest are stored.
+DIGEST_LENGTH = 32
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
@@ -20,6 +24,10 @@ def file_path(name: str, path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"{name} must be a file's path, got {path!r}")
     return user_path(path).resolve()
+
+
+def digest_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
 
 
 @contextlib.contextmanager

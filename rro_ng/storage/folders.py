@@ -1,7 +1,6 @@
 """An output folder in which we replace only what we wrote ourselves."""
 
 import contextlib
-import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from rro_ng.errors import InputError
 
 from . import locks
-from .files import atomic, user_path
+from .files import atomic, digest_of, user_path
 
 _LEDGER = ".rro-ng-written"
 
@@ -78,4 +77,4 @@ class Folder:
 
 
 def _entry(name: str, content: bytes) -> str:
-    return f"{hashlib.sha256(content).hexdigest()[:32]} {name}"
+    return f"{digest_of(content)} {name}"

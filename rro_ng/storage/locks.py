@@ -102,7 +102,7 @@ def locked(path: Path, refusal: str) -> Iterator[None]:
     try:
         with contextlib.suppress(OSError):  # the heartbeat is enough on a full disk
             _flock(descriptor, exclusive=True)
-            os.write(descriptor, f"{holder} {inode} {_machine()}".encode())
+            os.write(descriptor, f"{holder} {inode} {this_machine()}".encode())
             os.fsync(descriptor)
         with _heartbeat(path):
             yield
@@ -188,7 +188,7 @@ def _is_known_stale(lock: _Sighting) -> bool:
     import psutil
 
     owner = re.fullmatch(r"(\d{1,9}) (\d+) (.*)", lock.owner)
-    if owner is None or owner[3] != _machine():
+    if owner is None or owner[3] != this_machine():
         return False
     if int(owner[2]) != lock.inode:
         return True
@@ -197,7 +197,7 @@ def _is_known_stale(lock: _Sighting) -> bool:
     return not psutil.pid_exists(int(owner[1]))
 
 
-def _machine() -> str:
+def this_machine() -> str:
     """Equal for processes that see the same process ids. A container has ids of its own."""
     namespace = ""
     with contextlib.suppress(OSError):

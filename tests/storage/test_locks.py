@@ -107,7 +107,7 @@ def test_with_flock_a_run_with_no_heartbeat_keeps_its_lock(tmp_path, monkeypatch
 
 def test_only_one_of_several_runs_takes_over_a_stale_lock(no_flock, tmp_path):
     path, together = tmp_path / ".a.lock", Barrier(4, timeout=60)
-    path.write_text(f"1 0 {locks._machine()}")
+    path.write_text(f"1 0 {locks.this_machine()}")
 
     def contend(_):
         together.wait()

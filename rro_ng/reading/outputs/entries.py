@@ -7,7 +7,8 @@ from typing import Any
 from rro_ng.errors import InputError
 
 from ..table_text import PLAIN_LETTERS
-from ..variables import check_name, text, unknown_key
+from ..toml_values import check_keys, text
+from ..variables import check_name
 from .labels import compiled
 from .output import Output
 from .tables import MAX_ROWS
@@ -30,9 +31,7 @@ def read_output(name: str, entry: Any) -> Output:
     check_name(name)
     if not isinstance(entry, dict):
         raise InputError(f"say where it is: write {_FORMS}")
-    for key in entry:
-        if key not in _KEYS:
-            raise unknown_key(key, _KEYS, _OTHER_NAMES)
+    check_keys(entry, _KEYS, _OTHER_NAMES)
     ways = [key for key in ("after", "pattern", "key", "column") if key in entry]
     if not ways:
         raise InputError(f"say where it is: write {_FORMS}")
