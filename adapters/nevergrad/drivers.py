@@ -77,7 +77,8 @@ def minimize_asynchronously(
 
     Args:
         optimizer: Any Nevergrad optimiser with a budget, and `num_workers=evaluator.workers`.
-        evaluator: An `MPIEvaluator`, on its root rank.
+        evaluator: An `MPIEvaluator`, on its root rank. For several objectives, make it with
+            `outputs` set to the count of all the numbers that it returns.
         constraints: As in `minimize_in_batches`.
         on_error: "raise", or "skip" to tell NaN for an evaluation that fails.
         timeout: Seconds for one evaluation, after which it is killed and counts as failed.

@@ -1,5 +1,6 @@
 """`least_squares`: a fit of a model to data, and how sure its answer is."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -24,6 +25,7 @@ from rro_ng.spaces.goals import SumOfSquares
 from .formulation import Translator
 from .run import Snapshot, run
 from .settings import Settings
+from .stopping import is_running
 
 #: With no other limit, a fit has this many evaluations for each parameter, and for one more.
 _BUDGET_PER_VARIABLE = 100
@@ -58,6 +60,7 @@ class Fit:
             ended with too few evaluations near `x`, or with no feasible point.
         on_bound: `(D,)`. The others' errors hold with these kept where they are.
         undetermined: `(D,)`, the parameters that the data do not determine.
+        continuous: `(D,)`, the parameters that are neither fixed nor discrete.
     """
 
     x: Floats
@@ -67,6 +70,7 @@ class Fit:
     covariance: Floats = field(repr=False)
     on_bound: Mask
     undetermined: Mask
+    continuous: Mask = field(repr=False)
     nfev: int
     nit: int
     success: bool
@@ -109,15 +113,17 @@ class Fit:
         error = self.standard_errors[axis]
         if self.constr_violation > 0:
             return "no error: no point was feasible"
+        if not self.continuous[axis]:
+            return "no error: fixed or discrete"
         if self.undetermined[axis]:
             return "not determined by the data" + ", and on a bound" * bool(self.on_bound[axis])
         if self.on_bound[axis]:
             return "on a bound"
         if error == np.inf:
             return "no error: too few data to estimate their scatter"
-        if np.isnan(self.covariance).all():
+        if np.isnan(error):
             return "no error: too few evaluations near the answer"
-        return "no error: fixed or discrete" if np.isnan(error) else f"+- {error:.2g}"
+        return f"+- {error:.2g}"
 
 
 def least_squares(
@@ -152,8 +158,8 @@ def least_squares(
         budget = _BUDGET_PER_VARIABLE * (Box.of(bounds).dimension + 1)
     keywords |= {"fun": fun, "bounds": bounds, "budget": budget, "rng": rng}
     settings = Settings.for_goal(SumOfSquares(), keywords, caller="least_squares", refused=_REFUSED)
-    ended = run(settings, lambda snapshot: fit_result(snapshot, absolute_sigma, has_ended=False))
-    return fit_result(ended, absolute_sigma)
+    present = functools.partial(fit_result, absolute_sigma=absolute_sigma)
+    return present(run(settings, present))
 
 
 def _refuse_lows_then_highs(bounds: Any, x0: Any) -> None:
@@ -175,7 +181,7 @@ def _refuse_lows_then_highs(bounds: Any, x0: Any) -> None:
         )
 
 
-def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: bool = True) -> Fit:
+def fit_result(snapshot: Snapshot, absolute_sigma: bool = False) -> Fit:
     """The fit so far, for a run whose goal is a sum of squares.
 
     Where no differences have been taken at the answer, a run that has ended gets the Jacobian of
@@ -185,6 +191,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     assert isinstance(optimizer, AdaptiveRavens)
     context, count = optimizer.context_so_far(), len(result.x)
     archive, residuals = context.archive, _best_residuals(context, result.fun)
+    columns = _real_columns(translator)
     shared = {name: value for name, value in vars(result).items() if name != "fun"}
     fit = Fit(
         **shared,
@@ -194,8 +201,8 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
         covariance=np.full((count, count), np.nan),
         on_bound=np.zeros(count, dtype=bool),
         undetermined=np.zeros(count, dtype=bool),
+        continuous=np.isin(np.arange(count), columns),
     )
-    columns = _real_columns(translator)
     if not len(columns) or result.constr_violation > 0 or result.fun == np.inf:
         return fit
     fit.on_bound[columns] = LogScale(context, ~context.discrete).is_on_bound(
@@ -203,7 +210,7 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False, *, has_ended: b
     )
     with one_blas_thread(), np.errstate(all="ignore"):
         jacobian = measured = jacobians.measured_jacobian(context)
-        if jacobian is None and has_ended:
+        if jacobian is None and not is_running(result):
             jacobian = jacobians.modelled_jacobian(context)
         if jacobian is not None:
             steps = jacobian.steps * _value_slopes(snapshot, context)

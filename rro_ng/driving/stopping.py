@@ -169,3 +169,8 @@ def _why_no_value(result: Result, goal: Goal) -> str:
 def gave_up(result: Result) -> bool:
     """Whether the run stopped because its first evaluations all failed."""
     return result.message.startswith(_MESSAGES["failures"])
+
+
+def is_running(result: Result) -> bool:
+    """Whether this is a result so far, as a callback gets it."""
+    return result.message.startswith(_MESSAGES[""])

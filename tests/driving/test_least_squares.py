@@ -84,6 +84,21 @@ def test_a_run_that_a_target_ends_gets_errors_from_its_model():
     assert result.standard_errors == pytest.approx(ERRORS, rel=0.1)
 
 
+def test_a_run_that_an_error_ends_gets_errors_from_its_model():
+    def fun(x):
+        if x == pytest.approx(BEST, rel=1e-5):
+            raise ZeroDivisionError
+        return residuals(x)
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        fit(fun, budget=300)
+    assert caught.value.result.standard_errors == pytest.approx(ERRORS, rel=0.1)
+
+
+def test_whole_numbers_alone_have_no_errors_however_large_the_budget():
+    assert fit(budget=5, integrality=True, x0=None).summary().count("fixed or discrete") == 3
+
+
 @pytest.mark.parametrize("budget", [1, 3, 7])
 def test_too_few_evaluations_give_no_errors_and_do_not_blame_the_data(budget):
     result = fit(budget=budget)
