@@ -27,7 +27,7 @@ from rro_ng.storage.checkpoint import Checkpoint
 from rro_ng.storage.locks import locked_file
 
 from . import runtime
-from .collective import together as together
+from .collective import together
 from .sharded_run import FlockPart, ShardedRun
 
 if TYPE_CHECKING:
@@ -84,8 +84,7 @@ def minimize_sharded(
     `callback` and periodic checkpoints act once a day, and only rank 0 calls `callback`.
 
     Raises:
-        InputError: For `asynchronous`, `concurrency`, `fill_idle`, `log`, `noisy`, `timeout` or
-            `workers`, unless they have their defaults, and for any other refused argument.
+        InputError: For any other argument of `minimize`, unless it has its default.
     """
     with contextlib.ExitStack() as stack:
         ranks = runtime.private_copy(runtime.communicator(comm))

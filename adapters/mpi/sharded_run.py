@@ -1,7 +1,6 @@
 """One rank's part of a sharded flock, and the daily meeting of all the parts."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -129,7 +128,11 @@ class ShardedRun:
         """Fly and meet, day by day, until a rule or an error ends the run. Collective."""
         is_root = self.ranks.rank == 0
         while True:
-            error = _attempt(lambda: self._fly(evaluator, interrupts, skip)) or interrupts.take()
+            try:
+                self._fly(evaluator, interrupts, skip)
+                error = interrupts.take()
+            except BaseException as caught:
+                error = caught
             is_due = is_root and store is not None and store.due
             meeting = self._meet(alarm=error is not None, save=is_due)
             bar.show(meeting.evaluations, meeting.best, failed=meeting.failed)
@@ -260,11 +263,3 @@ class ShardedRun:
 
     def _in_time(self) -> bool:
         return not self.rules.out_of_time()
-
-
-def _attempt(action: Callable[[], object]) -> BaseException | None:
-    try:
-        action()
-    except BaseException as error:
-        return error
-    return None

@@ -42,7 +42,6 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
     Args:
         step: How far from the start to look first, for each coordinate. `inf` stands for no hint.
             An algorithm that does not travel takes it for its first points only.
-        objectives: With more than one, results are rows, and the search is for their front.
         has_start: False if the domain is bounded and its start is no guess of the user's. An
             algorithm that travels then evaluates it first, but does not set out from it.
 
@@ -70,7 +69,6 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         step: Floats | None = None,
         constraints: int = 0,
         noisy: bool = False,
-        objectives: int = 1,
         has_start: bool = True,
     ) -> None:
         self.spent = 0
@@ -79,7 +77,7 @@ class UnboundedSearch(AnyOrder, stored_as="Study"):
         self._space = space if space is not None and space.discrete.any() else None
         self._step = step
         self._constraints, self._noisy = constraints, noisy
-        self._objectives = objectives
+        self._objectives = 1
         self._has_start = has_start
         self._rejects = 0
         self._earlier_iterations = 0

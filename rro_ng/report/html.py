@@ -21,7 +21,7 @@ def render(template: str, **content: Any) -> bytes:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters["show"] = tables.show
+    environment.filters |= {"show": tables.show, "as_cells": tables.as_cells}
     page = environment.get_template(template).render(version=__version__, **content)
     return page.encode("utf-8", "replace")
 

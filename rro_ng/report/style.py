@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rro_ng.arrays import Floats
 
@@ -59,8 +60,6 @@ def panels(
 
 def legend(figure: Figure, names: Sequence[str], columns: int) -> None:
     """One legend above all panels, for lines drawn with `line(0)`, `line(1)` and so on."""
-    from matplotlib.lines import Line2D
-
     keys = [Line2D([], [], **line(n, markevery=None)) for n in range(len(names))]
     texts = [label(name) for name in names]
     options = {"fontsize": 9, "frameon": False, "handlelength": 3.2}

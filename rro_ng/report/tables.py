@@ -18,7 +18,7 @@ class Cells(NamedTuple):
     rows: list[list[Any]]
 
 
-def _table(rows: Rows | Cells) -> Cells:
+def as_cells(rows: Rows | Cells) -> Cells:
     if isinstance(rows, Cells):
         return rows
     return Cells(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
@@ -26,7 +26,7 @@ def _table(rows: Rows | Cells) -> Cells:
 
 def as_csv(rows: Rows | Cells) -> bytes:
     """Numbers keep all their digits. Text that a spreadsheet would run gets a leading quote."""
-    header, cells = _table(rows)
+    header, cells = as_cells(rows)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [header, *cells])
     return text.getvalue().encode()
@@ -55,6 +55,6 @@ def show(cell: Any) -> str:
 
 def as_text(rows: Rows | Cells, style: str = "simple") -> str:
     """A table for a terminal, or with `style="github"` for Markdown."""
-    header, cells = _table(rows)
+    header, cells = as_cells(rows)
     shown = [[show(cell) for cell in row] for row in cells]
     return tabulate(shown, list(map(printable, header)), tablefmt=style, disable_numparse=True)

@@ -199,8 +199,7 @@ class RunSummary:
 
     def logged(self, row: int) -> ShownPoint:
         values = self._all_values()[row]
-        violation, number = float(self.violation[row]), int(self.table.ids[row])
-        return ShownPoint(self.points[row], values, violation=violation, row=row, id=number)
+        return self._design(self.points[row], values, float(self.violation[row]), row)
 
     def returned_front(self) -> list[ShownPoint]:
         """The result's front, which may have points of a warm start. It is empty until the end."""
