@@ -49,12 +49,21 @@ def fitted_to(form: str, entry: Variable | Setting) -> Variable | Setting:
         for choice in entry.choices:
             _check_exact(form, choice)
     elif entry.integer or entry.step is not None:
-        second = float(Decimal(repr(entry.low)) + Decimal(repr(entry.step or 1)))
-        for number in (entry.low, second, entry.high):
+        for number in _outer_values(entry):
             _check_exact(form, entry.setting(number))
     else:
         return _fitted_range(form, entry)
     return entry
+
+
+def _outer_values(variable: Variable) -> list[float]:
+    """The first and the last values of a range in steps, which need the most digits.
+
+    An end, or the value beside it, may happen to be round, so three are taken on each side.
+    """
+    low, high, step = (Decimal(repr(n)) for n in (variable.low, variable.high, variable.step or 1))
+    values = [value for n in range(3) for value in (low + n * step, high - n * step)]
+    return [float(value) for value in values if low <= value <= high]
 
 
 def _fitted_range(form: str, variable: Variable) -> Variable:

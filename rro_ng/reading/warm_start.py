@@ -75,6 +75,8 @@ class WarmStart:
         path = self.path / LOG if is_run_folder(self.path) else self.path
         numbered = [f"constraint_{n}" for n in range(scoring.printed_constraints)]
         with errors_about(f"warm start {self.path}"):
+            if path.is_dir():
+                raise InputError("this folder holds no run: name a run's folder, or a CSV file")
             is_of_a_run = path.name == LOG and is_run_folder(path.parent)
             old = RunFolder(path.parent).description if is_of_a_run else None
             if old is not None and scoring.printed and (old.objectives or old.fit):
@@ -89,6 +91,12 @@ class WarmStart:
             table, leaders = sheet.read()
         if sheet.passed_over:
             warnings.warn(f"warm start {self.path}: {sheet.passed_over}", stacklevel=2)
+        if old is not None and old.earlier:
+            warnings.warn(
+                f"warm start {self.path}: that run began from {old.earlier} earlier evaluation(s), "
+                f"which are not in its log and are left out. Its answer may have been one of them",
+                stacklevel=2,
+            )
         return Earlier(table, leaders, old)
 
 

@@ -140,6 +140,8 @@ def test_the_default_budget_holds_only_without_another_limit(read):
         ("high = 2.0", 'high = 2.0, format = "F10.4"', 'line 8: .*write "10.4f"'),
         ("high = 2.0", 'high = 200.0, format = "6.4f"', "line 8: .*too narrow for 200.0000"),
         ("high = 2.0", 'high = 2.0, format = "5d"', "line 8: .*not for real numbers"),
+        ("high = 12,", 'high = 2000, format = ".2e",', "line 11: .*1999 as 2.00e"),
+        ("high = 2.0", 'high = 100, step = 0.1, format = ".2g"', "line 8: .*99.9 as 1e"),
         ("high = 1,", 'high = 1e-3, format = ".2f",', "line 9: .*too few digits"),
         ("load = 3", 'load = { values = [1, 0.125], format = ".2f" }', "line 10: .*0.125 as 0.12"),
         ("load = 3", "load = { values = [2, 2.0] }", "line 10: .*given twice"),

@@ -163,6 +163,14 @@ def test_a_tighter_limit_scores_the_old_rows_anew(cli):
     assert solve(cli, "--out second --budget 3") == result
 
 
+def test_a_warm_start_says_what_it_lacks(cli):
+    Path("mine.csv").write_text("width,height,mass,stress\n1,1.5,0.25,-99\n1,2.5,0.1,101\n")
+    solve(cli, "--out first --warm-start mine.csv --budget 1")
+    said = cli("run p.toml --check --out out --warm-start first").err
+    assert "began from 2 earlier evaluation(s)" in said
+    assert "holds no run" in cli("run p.toml --check --warm-start case", status=2).err
+
+
 def test_a_spreadsheet_of_outputs_is_scored_too(cli):
     Path("mine.csv").write_text("Width;Height;Mass (kg);stress\n1;1,5;0,25;-99\n1;2,5;0,1;101\n")
     result = solve(cli, "--out out --warm-start mine.csv --budget 1")
