@@ -132,9 +132,8 @@ class Criteria:
                 ("noisy",),
                 "noisy is for one objective: a fit or a trade-off takes values as they are",
             )
-        if self._outputs and not (
-            "fit" in self._file.content or any(map(_is_expression, given)) or given[0]
-        ):
+        has_expression = any(not isinstance(value, bool | None) for value in given)
+        if self._outputs and not (has_expression or given[0] or "fit" in self._file.content):
             warnings.warn(
                 f"there is no minimize, so the value is read from the program's last line. To "
                 f'use an output, write for example minimize = "{self._outputs[0]}"',
@@ -179,7 +178,3 @@ class Criteria:
             settings = entry.choices if isinstance(entry, Variable) else [entry]
             if any(isinstance(setting, str) for setting in settings):
                 raise InputError(f"the parameter {name} is text, so it has no place in arithmetic")
-
-
-def _is_expression(value: object) -> bool:
-    return value is not None and not isinstance(value, bool)

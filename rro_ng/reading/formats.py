@@ -12,6 +12,8 @@ from .toml_values import text
 
 _TEXT_FORMAT = re.compile(r"[<>^]?(?P<width>[1-9]\d?)s")
 _FORTRAN_FORMAT = re.compile(r"\(?([FEGDI])S?(\d+(?:\.\d+)?)\)?", re.IGNORECASE)
+#: Fortran's D and I are Python's e and d.
+_FORTRAN_LETTERS = str.maketrans("di", "ed")
 
 
 def field_text(setting: Setting, form: str) -> str:
@@ -30,10 +32,9 @@ def read_format(value: object) -> str:
     if is_for_numbers or _TEXT_FORMAT.fullmatch(form):
         return form
     fortran = _FORTRAN_FORMAT.fullmatch(form)
-    kind = (
-        "" if fortran is None else {"d": "e", "i": "d"}.get(fortran[1].lower(), fortran[1].lower())
-    )
-    example = f'"{fortran[2]}{kind}"' if fortran else '"10.4f", "12.5e", "5d" or for text "8s"'
+    example = '"10.4f", "12.5e", "5d" or for text "8s"'
+    if fortran is not None:
+        example = f'"{fortran[2]}{fortran[1].lower().translate(_FORTRAN_LETTERS)}"'
     raise InputError(f"format is a width, digits and a letter, as in Python: write {example}")
 
 

@@ -115,9 +115,8 @@ def _range(name: str, entry: dict[str, Any]) -> Variable:
         )
     if variable.integer and not start.is_integer():
         raise InputError(f"start = {start} is not a whole number, but integer is true")
-    if variable.step is not None and (_decimal(start) - _decimal(variable.low)) % _decimal(
-        variable.step
-    ):
+    offset = _decimal(start) - _decimal(variable.low)
+    if variable.step is not None and offset % _decimal(variable.step):
         raise InputError(f"start = {entry['start']} is not low and a whole number of steps")
     return replace(variable, start=variable.setting(start))
 
@@ -182,8 +181,8 @@ def _number(name: str, value: object) -> float:
 
 
 def _setting(name: str, value: object) -> Setting:
-    is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
-    if is_number or (isinstance(value, str) and "\0" not in value):
-        assert isinstance(value, int | float | str)
+    if isinstance(value, int | float) and abs(value) < math.inf:
+        return value
+    if isinstance(value, str) and "\0" not in value:
         return value
     raise InputError(f"{name} must be a finite number, text, true or false, got {value}")

@@ -111,9 +111,9 @@ class OnThreads(InChunks):
 
 
 @contextlib.contextmanager
-def on_threads(objective: Objective, threads: int, seconds: float = 0.05) -> Iterator[Evaluator]:
+def on_threads(objective: Objective, threads: int) -> Iterator[Evaluator]:
     if threads == 1:
-        yield InTurn(objective, seconds)
+        yield InTurn(objective)
         return
     executor = DaemonThreads([f"thread {n}" for n in range(threads)], large_stacks=False)
     try:

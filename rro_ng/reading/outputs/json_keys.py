@@ -4,7 +4,6 @@ import json
 import math
 import re
 import reprlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,7 @@ class JsonReader(OutputReader):
             raise Missing(f"JSON may have {MAX_JSON_CHARACTERS // 1024**2} MiB at most")
         text = "".join(self._blocks)
         if self._documents is None:
-            self._documents = list(self._parse(text))
+            self._documents = self._parse(text)
         path = re.sub(r"\[(-?\d+)\]", r".\1", output.key).removeprefix(".").split(".")
         faults = []
         for position, document in reversed(self._documents):
@@ -59,7 +58,7 @@ class JsonReader(OutputReader):
             return Reading(_numbers(entry), line, line_at(text, position))
         raise Missing(faults[0] if faults else self._fault)
 
-    def _parse(self, text: str) -> Iterator[tuple[int, Any]]:
+    def _parse(self, text: str) -> list[tuple[int, Any]]:
         """A document that is damaged outdates those before it, which may be of earlier steps."""
         position, failures = 0, 0
         documents: list[tuple[int, Any]] = []
@@ -74,7 +73,7 @@ class JsonReader(OutputReader):
                 documents.clear()
             except RecursionError:
                 raise Missing("its JSON is nested too deep") from None
-        return iter(documents)
+        return documents
 
 
 def _entry_at(entry: Any, path: list[str]) -> Any:

@@ -163,6 +163,14 @@ def test_a_tighter_limit_scores_the_old_rows_anew(cli):
     assert solve(cli, "--out second --budget 3") == result
 
 
+def test_the_outputs_of_a_warm_starts_point_are_in_the_files_order(cli):
+    edit("column = 2 }\n", 'column = 2 }\nweight = { after = "mass" }\n')
+    edit("budget = 20", "target = 1000")
+    solve(cli, "--out first")
+    result = solve(cli, "--out second --warm-start first")
+    assert (result["nfev"], list(result["outputs"])) == (0, ["mass", "stress", "weight"])
+
+
 def test_a_warm_start_says_what_it_lacks(cli):
     Path("mine.csv").write_text("width,height,mass,stress\n1,1.5,0.25,-99\n1,2.5,0.1,101\n")
     solve(cli, "--out first --warm-start mine.csv --budget 1")
