@@ -16,7 +16,7 @@ def context_for(limits, workers=1, start=None, budget=10_000, **settings):
     """A context whose coordinates are those of the box itself."""
     optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)] * limits.dimension, 0, **settings)
     context = optimizer.context
-    context.limits = context.home = limits
+    context.box = context.limits = context.home = limits
     context.workers, context.budget, context.left = workers, budget, budget
     if start is not None:
         context.starts, context.archive.best_point = start[None], start.copy()
@@ -29,7 +29,7 @@ def tell(solver, context, round_, tags, points, outputs):
     outputs = np.hstack([np.fmin(outputs[:, :width], np.inf), outputs[:, width:]])
     terms = outputs[:, 0] if context.goal.name == "value" else outputs[:, :width]
     values = ranked(context.goal, terms, outputs[:, width:] if context.constraints else None)
-    evaluated = context.snap(points)
+    evaluated = context.as_evaluated(points)
     context.archive.add(keys_of(evaluated), evaluated, outputs, values)
     context.precision.observe(values)
     context.left = max(1, context.left - len(points))

@@ -25,10 +25,15 @@ class Lattice(Stateful):
         self.discrete: Mask = space.discrete[free]
         self.ordered: Mask = self.discrete & (self._choice < 0)
 
+    @property
+    def rounded(self) -> Mask:
+        """`(D,)`, the discrete coordinates, and the reals that are written with few digits."""
+        return np.asarray(self._space.rounded[self._free])
+
     def snap(self, points: Floats) -> Floats:
         """`(n, D)` points as they are evaluated. Continuous coordinates keep every digit."""
         snapped = self._space.snap(self._whole(points))[:, self._free] / self._scale
-        return np.where(self._space.rounded[self._free], snapped, points)
+        return np.where(self.rounded, snapped, points)
 
     def spacing(self, point: Floats) -> Floats:
         """`(D,)` distances from a snapped point to the next values, and 0 where continuous."""

@@ -12,7 +12,7 @@ from rro_ng.spaces.goals import Goal
 from rro_ng.spaces.lattice import Lattice
 from rro_ng.state import Stateful
 
-from .archive import Archive
+from .archive import Archive, keys_of
 from .parameters import AdaptiveParameters
 
 
@@ -29,7 +29,8 @@ class SearchContext(Stateful):
     which would cost digits.
 
     Attributes:
-        limits: Where the search may go.
+        box: The bounds, in the user's coordinates.
+        limits: The same in ours: where the search may go.
         home: Where it starts. This is smaller than the limits if a variable has no bounds.
         lattice: The values of integers and choices, or None if there are none.
         starts: `(n, D)`, the user's starting points. There may be none.
@@ -56,6 +57,7 @@ class SearchContext(Stateful):
     noisy: bool
     archive: Archive
     units: Floats
+    box: Box
     limits: Box
     home: Box
     lattice: Lattice | None
@@ -99,6 +101,27 @@ class SearchContext(Stateful):
     def snap(self, points: Floats) -> Floats:
         """`(n, D)` points as they are evaluated: the same array, if no coordinate is discrete."""
         return points if self.lattice is None else self.lattice.snap(points)
+
+    def as_evaluated(self, points: Floats) -> Floats:
+        """`snap`, to the last digit: the trip to the user's coordinates and back may change it."""
+        reals = self.box.clip(points * self.units) / self.units
+        if self.lattice is None:
+            return reals
+        return np.where(self.lattice.rounded, self.lattice.snap(points), reals)
+
+    def new_rows(self, points: Floats) -> list[int]:
+        """The rows of those points that are neither known, nor pending, nor in an earlier row."""
+        rows: dict[str, int] = {}
+        for row, key in enumerate(keys_of(self.as_evaluated(points))):
+            if key not in self.archive:
+                rows.setdefault(key, row)
+        return list(rows.values())
+
+    def widen_scales(self, good_points: Floats) -> None:
+        """The user's `step` is only a first guess. Good points far from the start correct it."""
+        if len(self.starts) and len(good_points):
+            distances = abs(good_points - self.starts[0]).max(axis=0)
+            self.scales = np.maximum(self.scales, np.minimum(distances, 1))
 
     def window(self, sizes: Floats | None = None) -> Box:
         """The starting box, or a part of it around the incumbent that is `sizes` wide.

@@ -103,6 +103,7 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
             noisy=self.noisy,
             archive=archive(start / units, constraints=self.constraints, is_discrete=is_discrete),
             units=units,
+            box=self._box,
             limits=_in_units(self._box, units),
             home=_in_units(home, units),
             lattice=lattice,
@@ -185,9 +186,8 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         sizes = context.scales * 10 ** rng.uniform(-3, -0.5, (count, 1))
         steps = sizes * rng.standard_normal((count, context.dimension))
         points = context.limits.clip(context.archive.best_point + steps)
-        for row, key in enumerate(keys_of(self._as_evaluated(points))):
-            if key in context.archive:
-                points[row] = self._unknown_point(rng)
+        for row in np.setdiff1d(range(count), context.new_rows(points)):
+            points[row] = self._unknown_point(rng)
         return np.asarray(points * context.units)
 
     def _adopt(self, points: Floats, values: Floats) -> None:
@@ -228,7 +228,7 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
                 return proposal.part(new)
             self._scheduler.advance()
         point = self._unknown_point(self._rng)[None]
-        proposal = self._outside(self._as_evaluated(point))
+        proposal = self._outside(self.context.as_evaluated(point))
         self._is_used_up = proposal.keys[0] in self.context.archive
         self.context.archive.add_pending(proposal.keys[0], proposal.points[0])
         return proposal
@@ -236,7 +236,7 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
     def _send(self, proposal: Proposal) -> list[int]:
         """Mark the new rows as pending, and give them. The others get a known or coming result."""
         archive, new = self.context.archive, []
-        evaluated = self._as_evaluated(proposal.points)
+        evaluated = self.context.as_evaluated(proposal.points)
         proposal.keys = keys_of(evaluated)
         for row, key in enumerate(proposal.keys):
             if self.noisy or key not in archive:
@@ -255,9 +255,8 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         points = self.context.window().uniform(rng, _RANDOM_TRIES)
         is_kept = rng.random(points.shape) > np.linspace(0, 2, _RANDOM_TRIES)[:, None]
         points = np.where(is_kept, archive.best_point, points)
-        keys = keys_of(self._as_evaluated(points))
-        new = (row for row, key in enumerate(keys) if key not in archive)
-        return np.asarray(points[next(new, -1)])
+        new = self.context.new_rows(points)
+        return np.asarray(points[new[0] if new else -1])
 
     def _take(self, proposal: Proposal, points: Floats, outputs: Floats, values: Floats) -> None:
         """Put results into the archive, and hand them to each solver that asked for them."""
@@ -287,10 +286,6 @@ class AdaptiveRavens(AsynchronousOptimizer[AdaptiveParameters]):
         proposal = Proposal.outside(evaluated, sent_at=self._scheduler.clock)
         proposal.keys = keys_of(evaluated)
         return proposal
-
-    def _as_evaluated(self, points: Floats) -> Floats:
-        units = self.context.units
-        return np.asarray(self._snap(self._box.clip(points * units)) / units)
 
 
 def _rows(goal: Goal, terms: Floats, constraints: Floats | None) -> tuple[Floats, Floats]:

@@ -157,6 +157,7 @@ def _context(machine: AdaptiveRavens, known: Fields) -> SearchContext:
         noisy=machine.noisy,
         archive=Archive(known["point"], constraints=machine.constraints, is_discrete=is_discrete),
         units=units,
+        box=stored["_box"],
         limits=known["limits"],
         home=known["_home"],
         lattice=lattice,

@@ -9,9 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from rro_ng.arrays import Floats, Ints
+from rro_ng.arrays import Floats
 
-from ...archive import keys_of
 from ...context import SearchContext
 from ..base import BaseSolver, Plan
 from .acquisition import Acquisition
@@ -78,6 +77,7 @@ class BayesianTrustRegion(BaseSolver):
         self._wide = Surrogates(context.dimension, is_rough=True)
 
     def advance(self, context: SearchContext) -> None:
+        context.widen_scales(context.archive.best_point[None])
         is_idle = self._idle_steps >= _PATIENCE_PER_VARIABLE * context.dimension
         has_room = context.left >= _HANDOVER_PER_VARIABLE * context.dimension
         if self.evaluations >= self._life or (is_idle and has_room) or _has_equality(context):
@@ -103,16 +103,16 @@ class BayesianTrustRegion(BaseSolver):
             scores = acquisition(candidates)
         else:
             candidates, scores = _candidates(rng, region, partial(acquisition, doubt=doubt), optima)
+        new = context.new_rows(candidates)
+        candidates, scores = candidates[new], scores[new]
         chosen: list[Floats] = []
         while len(candidates) and len(chosen) < max(1, _WORKERS_SHARE * context.workers):
             if chosen:
                 acquisition.expect(chosen[-1][None])
                 scores = acquisition(candidates, doubt)
-            best = _best_unknown(context, candidates, scores)
-            if best is None:
-                break
+            best = scores.argmax()
             chosen.append(candidates[best])
-            candidates = candidates[(candidates != chosen[-1]).any(axis=1)]
+            candidates = np.delete(candidates, best, axis=0)
         points = np.array(chosen) if chosen else _far_point(context, rng)
         return points, np.arange(len(points))
 
@@ -173,13 +173,6 @@ def _candidates(
         varied = around(best, _VARIATIONS, share * region.distance(best[0]), decades=0.7)
         points, scores = np.vstack([points, varied]), np.r_[scores, score(varied)]
     return points, scores
-
-
-def _best_unknown(context: SearchContext, points: Floats, scores: Floats) -> int | None:
-    """The row with the highest score whose point is neither in the archive nor pending."""
-    order: Ints = np.argsort(-scores, kind="stable")
-    unknown = (row for row in order if keys_of(points[[row]])[0] not in context.archive)
-    return next(map(int, unknown), None)
 
 
 def _far_point(context: SearchContext, rng: np.random.Generator) -> Floats:

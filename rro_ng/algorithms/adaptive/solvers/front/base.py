@@ -34,7 +34,9 @@ class FrontSolver(BaseSolver):
         super().__init__(context.limits, context.archive.best_point)
 
     def advance(self, context: SearchContext) -> None:
-        """There is nothing to wait for."""
+        archive = archive_of(context)
+        if context.scales.min() < 1:
+            context.widen_scales(archive.points[archive.front])
 
     def _collect(self, feedback: Feedback) -> None:
         self.value = np.inf

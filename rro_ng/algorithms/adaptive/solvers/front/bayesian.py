@@ -12,7 +12,6 @@ from rro_ng.models.hypervolume import OpenRegion
 from rro_ng.spaces.box import Box
 from rro_ng.spaces.front_marks import ends, scaled
 
-from ...archive import keys_of
 from ...context import SearchContext
 from ...front_archive import FrontArchive
 from ..base import Plan
@@ -73,6 +72,7 @@ class HypervolumeSearch(FrontSolver):
         self._surrogates = Surrogates(context.dimension, is_rough=context.noisy)
 
     def advance(self, context: SearchContext) -> None:
+        super().advance(context)
         self.done = context.archive.results >= self._last
 
     def _plan(self, context: SearchContext, rng: np.random.Generator, count: int) -> Plan:
@@ -99,7 +99,7 @@ class HypervolumeSearch(FrontSolver):
             parents = parents[np.argsort(archive.terms[parents, end], kind="stable")[:_PARENTS]]
         batch = max(1, _BATCH_SHARE * archive.results, _WORKERS_SHARE * context.workers)
         candidates, forecasts = _evolve(context, rng, gain, box, archive.points[parents])
-        points = _choose(archive, gain, candidates, forecasts, int(batch))
+        points = _choose(context, gain, candidates, forecasts, int(batch))
         return points, np.arange(len(points))
 
     def _gain(
@@ -194,14 +194,10 @@ def _evolve(
 
 
 def _choose(
-    archive: FrontArchive, gain: HypervolumeGain, points: Floats, forecasts: Floats, count: int
+    context: SearchContext, gain: HypervolumeGain, points: Floats, forecasts: Floats, count: int
 ) -> Floats:
     """Up to `count` new ones of sorted candidates, each the best given those before it."""
-    new: dict[str, int] = {}
-    for row, key in enumerate(keys_of(points)):
-        if key not in archive:
-            new.setdefault(key, row)
-    left = list(new.values())[:_SHORTLIST]
+    left = context.new_rows(points)[:_SHORTLIST]
     chosen, left = left[:1], left[1:]
     while left and len(chosen) < count:
         gain.claim(forecasts[chosen[-1]], optimism=1.0)
