@@ -246,3 +246,19 @@ def test_too_many_residuals_are_refused_at_the_first_evaluation():
 def test_refusals_name_their_cause(keywords, message):
     with pytest.raises(InputError, match=message):
         fit(**keywords)
+
+
+def test_a_narrow_peak_far_from_zero_is_fitted_within_wide_bounds():
+    waves = np.linspace(990, 1010, 40)
+
+    def peak(height, place, width, level):
+        return height * np.exp(-np.square((waves - place) / width) / 2) + level
+
+    data, start = peak(10, 1000.3, 1.5, 100) + 0.2 * SCATTER, [5, 1001, 2, 90]
+    theirs = optimize.least_squares(lambda x: peak(*x) - data, start)
+    ours = fit(lambda x: peak(*x) - data, [(0, 100), (0, 5000), (0.1, 10), (0, 200)], 80, start)
+    assert ours.cost == pytest.approx(theirs.cost, rel=1e-5)
+
+
+def test_a_step_that_is_far_too_small_does_not_stall_the_fit():
+    assert fit(step=0.1).x == pytest.approx(BEST, rel=1e-3)

@@ -109,6 +109,10 @@ class SearchContext(Stateful):
             return reals
         return np.where(self.lattice.rounded, self.lattice.snap(points), reals)
 
+    def find(self, point: Floats) -> int | None:
+        """The archive's row for a `(D,)` point, if it has one."""
+        return self.archive.find(keys_of(self.as_evaluated(point[None]))[0])
+
     def new_rows(self, points: Floats) -> list[int]:
         """The rows of those points that are neither known, nor pending, nor in an earlier row."""
         rows: dict[str, int] = {}

@@ -149,3 +149,9 @@ def test_equalities_are_left_to_the_descents():
         assert optimizer.context.is_model_done or optimizer.evaluations < 8
     assert optimizer.best_violation == 0
     assert optimizer.best_f == pytest.approx(-np.sqrt(3), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_model_outgrows_a_step_that_is_far_too_small():
+    result = rro_ng.minimize(valley, [(-50, 50)] * 3, "AdaptiveRRO", 75, 0, x0=[-2] * 3, step=0.01)
+    assert result.fun < 1e-3

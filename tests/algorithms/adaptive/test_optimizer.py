@@ -106,6 +106,14 @@ def test_x0_is_the_first_mean():
     assert optimizer._scheduler.running["wide strategy"].solver.mean * 100 == pytest.approx(PLACE)
 
 
+def test_a_known_point_on_a_wall_is_not_taken_for_a_new_one():
+    optimizer = rro_ng.create("AdaptiveRRO", [(0, 0.7), (-3, 11)], 0)
+    optimizer.inject([[0, 11]], [1.0])
+    context = optimizer.context
+    corner, other = context.limits.clip(np.array([[-9.0, 9.0], [9.0, 9.0]]))
+    assert context.new_rows(np.array([corner, other, other])) == [1]
+
+
 def test_scipys_own_blas_is_held_to_one_thread_though_it_is_loaded_later(tmp_path):
     source = """
         import threadpoolctl

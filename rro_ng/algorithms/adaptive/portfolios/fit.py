@@ -14,6 +14,7 @@ from ..context import SearchContext
 from ..solvers.gauss_newton.archive import FitArchive
 from ..solvers.gauss_newton.descent import GaussNewton
 from ..solvers.gauss_newton.jacobian import CentralDifferences, measured_jacobian
+from ..solvers.gauss_newton.linearity import LinearityTest
 from ..solvers.gauss_newton.log_scale import LogScale
 from . import plain
 from .table import FOLLOW_UP, Portfolio, Row, SolverEnd, always
@@ -104,6 +105,10 @@ def _polish(context: SearchContext, rng: Generator) -> GaussNewton:
     return GaussNewton(context, rng, start, LogScale(context, ~context.discrete), _POLISH_TOLERANCE)
 
 
+def _has_one_start(context: SearchContext) -> bool:
+    return len(context.starts) == 1 and not len(context.archive)
+
+
 def _has_not_started(context: SearchContext) -> bool:
     return "descent from start" not in context.runs
 
@@ -146,6 +151,7 @@ def _jacobian_evaluations(context: SearchContext) -> float:
 
 
 ROWS = [
+    Row("linearity test", LinearityTest, "design", needs=_has_reals, design=_has_one_start),
     Row(
         "jacobian",
         CentralDifferences,

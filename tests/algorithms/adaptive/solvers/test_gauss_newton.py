@@ -75,6 +75,7 @@ def test_it_crosses_zero_and_leaves_it():
 
 def test_a_slope_that_the_printed_digits_hide_gets_a_longer_probe():
     points = rounds_to_solve(lambda x: np.round(x - [3, 5], 1), [(0, 100)] * 2, [0.5, 0.5])
-    _, first, second, *_ = points
+    _, first, *later = points
+    second = next(batch for batch in later if abs(batch - 0.5).max() > 0.05)
     assert (abs(first - 0.5) < 0.05).all()  # These change no printed digit.
     assert (abs(second - 0.5).diagonal() > 0.05).all()

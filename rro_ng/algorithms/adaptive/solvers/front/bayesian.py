@@ -36,6 +36,8 @@ _FAR_MARGIN = 100.0
 _SLIVER = 1e-3
 #: One step in so many looks for an end.
 _END_INTERVAL = 5
+#: So does the step after an end has moved by this share of the front's extent.
+_END_GAIN = 0.1
 #: Such a step multiplies the objectives' deviations by this, to explore.
 _END_DOUBT = 1.2
 #: The other steps multiply them by this, to trust the models.
@@ -69,6 +71,7 @@ class HypervolumeSearch(FrontSolver):
         super().__init__(context)
         self._last = last
         self._steps = context.archive.results  # A search that is built anew takes turns too.
+        self._lowest: Floats | None = None  # This holds each objective's best at the last step.
         self._surrogates = Surrogates(context.dimension, is_rough=context.noisy)
 
     def advance(self, context: SearchContext) -> None:
@@ -81,8 +84,7 @@ class HypervolumeSearch(FrontSolver):
         if is_usable.sum() < _FEWEST_RESULTS:
             return self._nothing()
         self._steps += 1
-        turn, rest = divmod(self._steps, _END_INTERVAL)
-        end = None if rest else turn % archive.terms.shape[1]
+        end = self._next_end(archive)
         centre = archive.points[_centre(archive, rng, end)]
         size = _NEIGHBOURS_PER_VARIABLE * context.dimension + _MORE_NEIGHBOURS
         size = min(size, _MOST_NEIGHBOURS)
@@ -101,6 +103,17 @@ class HypervolumeSearch(FrontSolver):
         candidates, forecasts = _evolve(context, rng, gain, box, archive.points[parents])
         points = _choose(context, gain, candidates, forecasts, int(batch))
         return points, np.arange(len(points))
+
+    def _next_end(self, archive: FrontArchive) -> int | None:
+        """The objective whose end this step is to improve, or None if it is to fill a gap."""
+        moving = None
+        if len(archive.front):
+            if self._lowest is not None:
+                gains = scaled(self._lowest[None], _frame(archive))[0]
+                moving = int(gains.argmax()) if gains.max() > _END_GAIN else None
+            self._lowest = archive.objectives(archive.front).min(axis=0)
+        turn, rest = divmod(self._steps, _END_INTERVAL)
+        return moving if rest else turn % archive.terms.shape[1]
 
     def _gain(
         self, context: SearchContext, near: Ints, failed: Ints, end: int | None

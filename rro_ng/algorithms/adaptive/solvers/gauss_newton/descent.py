@@ -69,7 +69,7 @@ class GaussNewton(BaseSolver):
         self._starts = context.snap(context.limits.clip(starts.copy()))
         self._tolerance = tolerance
         self._models = ModelBuilder(scale)
-        self._region = FitTrustRegion()
+        self._region = FitTrustRegion(float(scale.longest_steps.max()))
         self._merit = Merit(context.constraints)
         self._centre = self._starts[0].copy()
         self._outputs: Floats = np.full(1, np.inf)  # These are the centre's.
@@ -131,7 +131,7 @@ class GaussNewton(BaseSolver):
             spread = _LONGEST_PROBE * 2 ** (self._failures / context.workers - 2)
             step = spread * self._rng.standard_normal((1, scale.dimension))
             starts = scale.points(context, starts[0], step)
-        idle = max(0, context.workers - len(starts))
+        idle = max(0, context.workers - len(starts)) if context.new_rows(starts) else 0
         lengths = np.full(scale.dimension, _LONGEST_PROBE)
         return np.vstack([starts, self._axis_probes(context, starts[0], lengths)[:idle]])
 
@@ -225,7 +225,8 @@ class GaussNewton(BaseSolver):
 
         low, high = scale.steps(centre, self.limits.pairs.T)
         radius = self._region.radius_of(self._trials_out)
-        limits = StepLimits(low.clip(max=0), high.clip(min=0), radius)
+        longest = scale.longest_steps
+        limits = StepLimits(low.clip(-longest, 0), high.clip(0, longest), radius)
         point = best_within(limits)
         is_rounded = scale.spacing(context, centre) > 0
         if is_rounded.any():

@@ -15,6 +15,8 @@ _TINY = 1e-300
 _SHARE_OF_RANGE = 0.1
 #: One that starts at 0 is taken to be of size 1, but between that share and this one.
 _LEAST_SHARE_OF_RANGE = 1e-3
+#: One step changes a parameter by at most e to this power.
+_LONGEST_STEP = 2.0
 #: A parameter is on a bound if a step this short would reach it.
 _ON_BOUND = 1e-6
 #: An integer's typical size is at least this many of its steps.
@@ -39,6 +41,11 @@ class LogScale(Stateful):
     @property
     def dimension(self) -> int:
         return int(self.axes.sum())
+
+    @property
+    def longest_steps(self) -> Floats:
+        """For each axis, the furthest that one step of a descent may go."""
+        return np.asarray(_LONGEST_STEP / self._units[self.axes])
 
     def steps(self, centre: Floats, points: Floats) -> Floats:
         """The steps that lead from a point to `(..., D)` others."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from rro_ng.state import Stateful
 
 _FIRST_RADIUS = 0.5
-_LARGEST_RADIUS = 2.0
 #: The radius grows after a step that gains this share of what the model promised.
 _GOOD_RATIO = 0.7
 _GROWTH = 2.0
@@ -53,7 +52,8 @@ class FitTrustRegion(Stateful):
         length: That of the last step, which sets the length of probes.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, largest_radius: float) -> None:
+        self._largest_radius = largest_radius
         self.radius = self.length = _FIRST_RADIUS
         self._is_suspect = False
         self._futile_steps = 0
@@ -89,7 +89,7 @@ class FitTrustRegion(Stateful):
         elif ratio < _POOR_RATIO:
             self.radius = _SHRINKAGE * trial.length
         elif ratio > _GOOD_RATIO:
-            self.radius = min(max(self.radius, _GROWTH * trial.length), _LARGEST_RADIUS)
+            self.radius = min(max(self.radius, _GROWTH * trial.length), self._largest_radius)
         if abs(ratio - 1) < 1 - _GOOD_RATIO:
             self._futile_steps = 0
         elif self._is_suspect and trial.predicted > (1 - _SMALL_PROMISE) * trial.merit:
