@@ -29,8 +29,8 @@ UNSEEN = {f"CEC 2020 f{number}": f"CEC2020 {number}" for number in range(1, 11)}
 SETS = {"engineering": (ENGINEERING, 4, 0.6), "CEC 2020, D = 10": (UNSEEN, 3, 0)}
 RIVALS = ("BiteOpt", "ARRDE")
 SOLVERS = (runs.OURS, *RIVALS)
-#: Evaluations a variable. Smaller budgets have a benchmark of their own.
-BUDGETS = (1000,)
+#: Evaluations a variable.
+BUDGETS = (100, 1000)
 MOST_EVALUATIONS = 25_000
 #: Values that agree to this share of their size are a draw.
 DRAW = 1e-8
