@@ -48,12 +48,12 @@ def point_outputs(returned: object, outputs: int | None) -> Any:
             )
         return numbers.item()
     numbers = _flat(returned)
+    if numbers.size == 1 and not numbers[0] < np.inf:  # The simulation gave nothing at this point.
+        return np.full(outputs or 1, np.nan)
     if outputs is None:
         if not numbers.size:
             raise BadReturn("the function returned no number")
         return numbers
-    if numbers.size == 1 and np.isnan(numbers[0]):  # a simulation that gave nothing at this point
-        return np.full(outputs, np.nan)
     if numbers.size != outputs:
         raise WrongCount(
             f"the objective must return {outputs} numbers for a point, got {numbers.size}. With "

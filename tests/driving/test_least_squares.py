@@ -262,3 +262,9 @@ def test_a_narrow_peak_far_from_zero_is_fitted_within_wide_bounds():
 
 def test_a_step_that_is_far_too_small_does_not_stall_the_fit():
     assert fit(step=0.1).x == pytest.approx(BEST, rel=1e-3)
+
+
+def test_a_lone_infinity_is_a_failure_as_a_lone_nan_is():
+    with_nan = fit(lambda x: np.nan if x[1] > 1.5 else residuals(x))
+    with_infinity = fit(lambda x: np.inf if x[1] > 1.5 else residuals(x))
+    assert with_infinity.x.tolist() == with_nan.x.tolist() == pytest.approx(BEST, rel=1e-3)
