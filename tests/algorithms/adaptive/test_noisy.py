@@ -147,3 +147,16 @@ def test_a_short_run_keeps_what_a_long_one_has_found():
     while later.evaluations < 780:
         later.tell([fun(x)[0] for x in later.ask()])
     assert bowl(later.recommend().x) < 0.1 and bowl(first.recommend().x) < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [6, 7, 11])
+def test_the_margin_holds_when_the_last_samples_are_narrower_than_a_constraints_noise(seed):
+    noise = np.random.default_rng(seed)
+
+    def measure(x):
+        return np.square(x - 1).sum() + 0.1 * noise.normal(), x[0] + 0.05 * noise.normal()
+
+    box = [(-5, 5)] * 3
+    result = rro_ng.minimize(measure, box, "AdaptiveRRO", 1500, seed, constraints=1, noisy=True)
+    assert -3 < result.x[0] / 0.05 < -1.5

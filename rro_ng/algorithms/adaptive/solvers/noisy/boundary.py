@@ -30,7 +30,7 @@ class Boundary:
     def __init__(
         self,
         point: Floats,
-        outputs: Floats,
+        repeats: Floats,
         noise: Floats,
         *,
         points: Floats,
@@ -39,19 +39,22 @@ class Boundary:
     ) -> None:
         """`results` are the `(n, 1 + k)` outputs at recent `points`, which vary by `units`.
 
-        `outputs` are the means of the repeats, and `noise` has the `(1 + k,)` variances of one.
+        `repeats` are the outputs at the point, and `noise` has their `(1 + k,)` variances.
         """
         self._point, self._units = point, units
         self._offsets = np.nan_to_num((points - point) / units)
         terms = np.column_stack([self._offsets, np.ones(len(points))])
-        coefficients = np.linalg.lstsq(terms, results, rcond=None)[0]
+        weights = np.linalg.pinv(terms)
+        coefficients = weights @ results
         self._jacobian = coefficients[:-1].T
         misfits = np.var(results - terms @ coefficients, axis=0)
         self._misfit = float(np.sqrt(misfits[0]))
         # Where the plane leaves little but noise, its many points know more than a few repeats.
         is_plane = misfits < _LITTLE_MORE * noise
-        self._outputs = np.where(is_plane, coefficients[-1], outputs)
-        self._deviations = np.sqrt(np.where(is_plane, misfits, noise))
+        self._outputs = np.where(is_plane, coefficients[-1], repeats.mean(axis=0))
+        # A margin has to cover the noise of one result, and also the error of that estimate.
+        errors = np.where(is_plane, np.linalg.norm(weights[-1]), 1 / np.sqrt(len(repeats)))
+        self._deviations = np.sqrt(np.where(is_plane, misfits, noise)) * (1 + errors)
         self._is_crossed = (results[:, 1:] > 0).mean(axis=0) > _CROSSING
 
     def nearest(self, goal: Floats, *, seeks_boundary: bool, limits: Box) -> Floats:

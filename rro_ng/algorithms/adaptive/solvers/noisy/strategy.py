@@ -255,10 +255,12 @@ class NoisyStrategy(LagrangianStrategy):
         self._corrections = self._corrections + 1 if corrects else 0
         goal = point if corrects else self._candidate
         count = int(_USUAL_POINTS * (len(point) + self.population) + self.noisy_evaluations / 2)
+        if self.answer.noise[1:].any():  # Only the older, wider samples show such slopes well.
+            count = max(count, self.evaluations // 3)
         points, results = self._recent(context, count)
         boundary = Boundary(
             point,
-            repeats.mean(axis=0),
+            repeats,
             self.answer.noise,
             points=points,
             results=results,
