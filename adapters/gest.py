@@ -102,11 +102,13 @@ class RavenGenerator(Generator):
         Raises:
             InputError: For a missing or malformed entry, or an unknown `_id`. Nothing changes.
         """
-        for ticket, row, losses, constraints in [self._read(result) for result in results]:
+        for result, (ticket, row, losses, constraints) in [(r, self._read(r)) for r in results]:
             if ticket is None or not self._search.is_out(ticket):
                 ticket = self._pending_at(row)
             if ticket is not None:
                 self._search.tell(ticket, losses, constraints)
+            elif name := self._other_constant(result):
+                warnings.warn(f"results with another constant {name!r} are not used", stacklevel=2)
             elif not np.isnan(row).any():
                 self._search.inject(self._space.coordinates(row), losses, constraints)
             else:
@@ -163,6 +165,15 @@ class RavenGenerator(Generator):
             losses if len(losses) > 1 else float(losses[0]),
             np.array(excesses),
         )
+
+    def _other_constant(self, result: Mapping[str, Any]) -> str | None:
+        """The name of a numeric constant that had another value in this result."""
+        for name, field in self.vocs.constants.items():
+            value = result.get(name)
+            are_numbers = isinstance(value, numbers.Real) and isinstance(field.value, numbers.Real)
+            if are_numbers and not math.isclose(value, field.value, rel_tol=_ROUNDING):
+                return str(name)
+        return None
 
     def _pending_at(self, row: Floats) -> int | None:
         """The ticket of the suggestion that has these values and no result yet, if there is one."""

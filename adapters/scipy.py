@@ -32,6 +32,8 @@ _OPTIONS = ("maxfev", "maxiter", "rng", "algorithm", "step", "noisy", "disp")
 _EVALUATIONS_PER_VARIABLE = 1000
 #: `tol` looks back over the cost of this many finite-difference gradients.
 _GRADIENTS_OF_PATIENCE = 50
+#: A bound this many times a variable's scale, such as 1e99 or the largest float, stands for none.
+_OPEN_RATIO = 1e37
 
 #: For each way to end: scipy's `status`, and the message. scipy gives a callback's stop 99.
 _ENDINGS = {
@@ -198,15 +200,15 @@ def _read_domain(
     if step is not None:
         steps = read_step(step, Box(low, high))
         sigma = np.where(steps < np.inf, steps / HALF_WIDTH, sigma)
+    low[low / _OPEN_RATIO < -sigma] = -np.inf
+    high[high / _OPEN_RATIO > sigma] = np.inf
     return Domain.of(low, high, start=start, sigma=sigma), steps
 
 
 def _read_bounds(bounds: Any, dimension: int) -> tuple[Floats, Floats]:
-    """As in scipy, None or an infinity leaves a side open, and one pair stands for all."""
+    """As in scipy, None, NaN or an infinity leaves a side open, and one pair stands for all."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        # SLSQP also takes NaN in a `Bounds` for an open side.
-        sides = np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
-        bounds = np.where(np.not_equal(sides, sides), None, sides).T  # type: ignore[call-overload]
+        bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)), strict=True)
     try:
         given = [] if bounds is None else list(bounds)
         pairs = [(_side(low, -np.inf), _side(high, np.inf)) for low, high in given]
@@ -226,7 +228,8 @@ def _read_bounds(bounds: Any, dimension: int) -> tuple[Floats, Floats]:
 
 def _side(bound: Any, default: float) -> float:
     """One side of a pair: None, or whatever holds a single number."""
-    return default if bound is None else float(np.asarray(bound).item())
+    number = default if bound is None else float(np.asarray(bound).item())
+    return default if math.isnan(number) else number
 
 
 def _iterations(search: UnboundedSearch) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
+from rro_ng.driving.stopping import stopped_for_good
 from rro_ng.spaces.front_marks import ends, knee
 from rro_ng.storage.description import RunDescription, Setting, as_text
 from rro_ng.storage.designs import front_table
@@ -63,9 +64,10 @@ def _progress_text(summary: Mapping[str, Any]) -> str:
     if not summary["last_gain"]:
         return "none: the best point is the warm start's, and was not evaluated again"
     gain = f"the last gain came at evaluation {summary['last_gain']}"
-    if summary["improving"]:
-        return f"still improving: {gain}, so a larger budget may help"
-    return f"no longer improving: {gain}"
+    if not summary["improving"]:
+        return f"no longer improving: {gain}"
+    advice = "" if stopped_for_good(summary["message"]) else ", so a larger budget may help"
+    return f"still improving: {gain}{advice}"
 
 
 def _fit_rows(summary: Mapping[str, Any], problem: RunDescription, file: Path) -> dict[str, str]:

@@ -14,6 +14,8 @@ from .distributions import covering
 
 #: A range that lasts for fewer trials than this seems to depend on another parameter.
 _SHORT_LIVED = 5
+#: With this much patience, a range has been short-lived too often for edits to explain it.
+_PATIENCE_OF_DEPENDENT = 8
 #: A parameter is fixed once this many trials in a row were given one value for it by the user.
 _TRIALS_TO_FIX = 3
 
@@ -87,6 +89,15 @@ class CurrentSpace:
     def free(self) -> dict[str, BaseDistribution]:
         fixed = self.fixed
         return {name: each.searched for name, each in self._parameters.items() if name not in fixed}
+
+    @property
+    def dependent(self) -> set[str]:
+        """The parameters whose ranges keep changing from one trial to the next."""
+        return {
+            name
+            for name, each in self._parameters.items()
+            if each.patience >= _PATIENCE_OF_DEPENDENT and each.lasted < _SHORT_LIVED
+        }
 
     def see_request(
         self, number: int, name: str, distribution: BaseDistribution

@@ -15,6 +15,8 @@ _TRIALS_TO_SUSPECT = 3
 _SETS_CHECKED = 5
 #: The trials of only this many different narrow ranges are remembered.
 _RANGES_KEPT = 32
+#: A branch in which `n` trials have failed, and none has worked, rests for this to the power `n`.
+_REST_BASE = 5
 
 #: The name, the lowest value and the highest of some parameters.
 _Ranges = tuple[tuple[str, float, float], ...]
@@ -52,6 +54,7 @@ class TrialHistory:
         self.results: dict[int, TrialResult] = {}
         self._outdated: set[int] = set()
         self._users: dict[frozenset[str], list[int]] = {}  # completed trials, by their parameters
+        self._failures: dict[frozenset[tuple[str, float]], list[int]] = {}  # by their values
 
     @property
     def current(self) -> dict[int, TrialResult]:
@@ -62,6 +65,21 @@ class TrialHistory:
         self.results[number] = result
         if not result.has_failed:
             self._users.setdefault(result.names, []).append(number)
+        elif result.values:
+            self._failures.setdefault(frozenset(result.values.items()), []).append(number)
+
+    def dead_end(self, values: dict[str, float], number: int) -> TrialResult | None:
+        """The failure that the trial `number` would repeat before it asked for all these values.
+
+        It must have happened twice. It is tried again ever more rarely, in case it was mended.
+        """
+        for key, failed in self._failures.items():
+            rests = len(failed) > 1 and number - failed[-1] <= _REST_BASE ** len(failed)
+            if rests and key < values.items():
+                completed = (each for each in self.results.values() if not each.has_failed)
+                if not any(key <= each.values.items() for each in completed):
+                    return self.results[failed[-1]]
+        return None
 
     def may_be_outdated(self, number: int) -> bool:
         """Whether trials have left this trial's set of parameters for one that is new."""

@@ -63,6 +63,7 @@ class TrialSearch:
         self._constraint_names: list[str] = []
         self._branches = Branches()
         self._narrow_trials = NarrowTrials()
+        self._distributions: dict[int, Mapping[str, BaseDistribution]] = {}  # of finished trials
         self._proposals: dict[int, _Suggestion | None] = {}  # for the running trials
         self._running_elsewhere: dict[int, dict[str, float]] = {}
         self._current: tuple[AnyOrder, NamedSpace] | None = None
@@ -101,7 +102,7 @@ class TrialSearch:
         self._running_elsewhere.pop(number, None)
         searched = self.space.see_request(number, name, distribution)
         if number not in self._proposals:
-            self._proposals[number] = self._propose()
+            self._proposals[number] = self._propose(number)
         proposal = self._proposals[number]
         if proposal is None or name not in proposal.values or name not in proposal.named:
             return external(distribution, draw(distribution, self._rng))
@@ -139,6 +140,7 @@ class TrialSearch:
         if len(self.space) > known_before:
             self._branches.doubt()
         self._remember(number, result)
+        self._distributions[number] = distributions
         if self._best is not None and self.history.shows_edit(self._best, later=number):
             self._current = None
         self._stop_if_changed()
@@ -148,10 +150,9 @@ class TrialSearch:
         tickets, named = self._current
         if self._is_valid(result, named) and not result.has_failed:
             self._best = self._ranked([number] if self._best is None else [self._best, number])[0]
-            # A repeat is worth running under noise, and the published algorithms expect it.
-            skips_repeats = tickets.optimizer.travels and not tickets.optimizer.noisy
-            if skips_repeats and (ranges := named.other_ranges(distributions)):
-                self._narrow_trials.add(result, ranges)
+        ranges = named.other_ranges(distributions)
+        if ranges and _skips_repeats(tickets.optimizer) and self._is_valid(result, named):
+            self._narrow_trials.add(result, ranges)
         ticket = proposal.ticket if proposal is not None and proposal.tickets is tickets else None
         if ticket is not None and tickets.is_out(ticket):
             if not overruled:
@@ -178,7 +179,7 @@ class TrialSearch:
             if searched != (self.space.free, self.space.fixed, len(self._constraint_names)):
                 self._current = None
 
-    def _propose(self) -> _Suggestion | None:
+    def _propose(self, number: int) -> _Suggestion | None:
         """None while no parameter is known that the sampler could choose."""
         self._stop_if_changed()
         self._current = self._current or self._start()
@@ -195,20 +196,21 @@ class TrialSearch:
         for tries_left in reversed(range(_MOST_PROPOSALS)):
             ticket, point = tickets.ask()
             proposal = _Suggestion(ticket, named.values(point) | self._fixed, tickets, named)
-            if not tries_left or not self._is_answered_otherwise(proposal):
+            if not tries_left or not self._is_answered_otherwise(proposal, number):
                 break
         return proposal
 
-    def _is_answered_otherwise(self, proposal: _Suggestion) -> bool:
+    def _is_answered_otherwise(self, proposal: _Suggestion, number: int) -> bool:
         """Give a proposal the result of an equal trial, now or when that ends, if there is one."""
         assert proposal.ticket is not None
-        for number, values in self._running_elsewhere.items():
+        for other, values in self._running_elsewhere.items():
             if values == proposal.values:
-                del self._running_elsewhere[number]
-                self._proposals[number] = proposal
+                del self._running_elsewhere[other]
+                self._proposals[other] = proposal
                 return True
         repeated = self._branches.answer(proposal.values)
         repeated = repeated or self._narrow_trials.answer(proposal.values)
+        repeated = repeated or self.history.dead_end(proposal.values, number)
         if repeated is not None:
             tickets = proposal.tickets
             tickets.tell(proposal.ticket, self._loss(repeated), self._constraint_row(repeated))
@@ -254,6 +256,12 @@ class TrialSearch:
                 np.array([self._loss(result) for result in told]),
                 np.array([self._constraint_row(result) for result in told]),
             )
+        # A range from before an edit says nothing of where a proposal would be moved now.
+        dependent = self.space.dependent
+        for number in valid if dependent and _skips_repeats(optimizer) else ():
+            ranges = named.other_ranges(self._distributions.get(number, {}))
+            if ranges and dependent.issuperset(name for name, _, _ in ranges):
+                self._narrow_trials.add(results[number], ranges)
         return AnyOrder(optimizer), named
 
     def _is_valid(self, result: TrialResult, named: NamedSpace) -> bool:
@@ -281,6 +289,11 @@ class TrialSearch:
         """As in Optuna, a completed trial meets each constraint that it does not mention."""
         absent = math.nan if result.has_failed else 0.0
         return np.array([result.constraints.get(name, absent) for name in self._constraint_names])
+
+
+def _skips_repeats(optimizer: Optimizer[Any]) -> bool:
+    """A repeat is worth running under noise, and the published algorithms expect it."""
+    return optimizer.travels and not optimizer.noisy
 
 
 def _learns_from(optimizer: Optimizer[Any], result: TrialResult) -> bool:

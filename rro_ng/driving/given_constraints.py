@@ -12,6 +12,7 @@ from rro_ng.errors import InputError
 from rro_ng.evaluation.constrained import ConstrainedEvaluator, ConstrainedFunction
 from rro_ng.evaluation.evaluators import Evaluator
 from rro_ng.spaces.constraints import ScipyConstraints
+from rro_ng.spaces.feasibility import feasible_first, violations
 
 from .formulation import Translator
 from .free_constraints import FreeConstraints
@@ -71,10 +72,13 @@ class GivenConstraints:
             return ConstrainedEvaluator(fun, self._functions, terms)
         return ConstrainedFunction(fun, self._functions, terms)
 
-    def values_at(self, points: Floats, earlier: Floats | None) -> Floats | None:
+    def values_at(
+        self, points: Floats, earlier: Floats | None, losses: Floats | None
+    ) -> Floats | None:
         """The `(n, count)` values at the points of a warm start, which had `earlier` ones.
 
-        Functions are called again, unless the first point shows that they are unchanged.
+        Functions may be costly, so they are called again everywhere only if they have changed at
+        the first, the best or the worst point. With no `losses`, any point may be an answer.
         """
         if not self.count or not len(points):
             return None
@@ -86,8 +90,11 @@ class GivenConstraints:
                     f"{self.count}"
                 )
             return earlier
-        if earlier is not None and np.array_equal(self._functions(points[:1]), earlier[:1]):
-            return earlier
+        if earlier is not None and losses is not None and width == self.count:
+            ranks = feasible_first(losses, violations(earlier))
+            rows = np.unique([0, ranks.argmin(), ranks.argmax()])
+            if np.array_equal(self._functions(points[rows]), earlier[rows]):
+                return earlier
         return self._functions(points)
 
     def identity(self, noisy: bool) -> dict[str, Any]:

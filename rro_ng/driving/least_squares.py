@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,7 @@ class Fit:
         on_bound: `(D,)`. The others' errors hold with these kept where they are.
         undetermined: `(D,)`, the parameters that the data do not determine.
         continuous: `(D,)`, the parameters that are neither fixed nor discrete.
+        redundant: How many of the undetermined ones must be fixed to determine the others.
     """
 
     x: Floats
@@ -78,6 +79,7 @@ class Fit:
     history: Floats = field(repr=False)
     nfail: int
     constr_violation: float
+    redundant: int = field(default=0, repr=False)
 
     @property
     def standard_errors(self) -> Floats:
@@ -220,7 +222,22 @@ def fit_result(snapshot: Snapshot, absolute_sigma: bool = False) -> Fit:
     if may_be_the_models_fault and fit.undetermined.any():
         fit.undetermined[:] = False
         fit.covariance[:] = np.nan
-    return fit
+    if jacobian is None or not fit.undetermined.any():
+        return fit
+    is_free = (fit.undetermined | ~fit.on_bound)[columns]
+    return replace(fit, redundant=_redundant(jacobian, is_free))
+
+
+def _redundant(jacobian: Jacobian, is_free: Mask) -> int:
+    """Fixing an undetermined parameter removes one direction that the data do not see."""
+    changes = np.nan_to_num(jacobian.changes[:, is_free])
+    while changes.size:
+        with one_blas_thread(), np.errstate(all="ignore"):
+            _, undetermined = uncertainty(changes, jacobian.error, np.empty(0), absolute_sigma=True)
+        if not undetermined.any():
+            break
+        changes = np.delete(changes, undetermined.argmax(), axis=1)
+    return int(is_free.sum() - changes.shape[1])
 
 
 def _best_residuals(context: SearchContext, cost: float) -> Floats:

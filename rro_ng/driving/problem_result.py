@@ -176,7 +176,8 @@ class NamedResult:
             }
         fit = fit_result(snapshot, absolute_sigma=data.keys["sigma"] is not None)
         names = [each.name for each in self._variables]
-        freedom = data.size - len(names) + int(fit.on_bound.sum())
+        held = int((fit.on_bound & ~fit.undetermined).sum())
+        freedom = data.size - len(names) + held + fit.redundant
         on_bound = zip(self._variables, fit.x, fit.on_bound, strict=True)
         sides = {each.name: bound_side(each, x, within=0.5) for each, x, is_on in on_bound if is_on}
         return {

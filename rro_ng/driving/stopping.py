@@ -162,13 +162,18 @@ def _why_no_value(result: Result, goal: Goal) -> str:
         return "no evaluation gave a value"
     if not isinstance(goal, SeveralTerms):
         return "no value was finite" if has_point else "every value was NaN"
-    fault = "infinite or too large" if has_point else "NaN"
+    fault = "infinite or too large" if has_point else "not finite"
     return f"at every point, one or more of the {goal.noun} were {fault}"
 
 
 def gave_up(result: Result) -> bool:
     """Whether the run stopped because its first evaluations all failed."""
     return result.message.startswith(_MESSAGES["failures"])
+
+
+def stopped_for_good(message: str) -> bool:
+    """Whether a result with this message came from a rule that a larger budget would not move."""
+    return message.startswith((_MESSAGES["target"], _MESSAGES["patience"]))
 
 
 def is_running(result: Result) -> bool:

@@ -59,7 +59,8 @@ def read_warm_start(
         )
     points, values, table = _of_use(known, translator)
     values = goal.read("the values of warm_start", values, len(points))
-    return Known(points, values, constraints.values_at(points, table))
+    losses = None if isinstance(goal, TradeOff) else goal.values(values)
+    return Known(points, values, constraints.values_at(points, table, losses))
 
 
 def _from_log(path: str | os.PathLike[str], goal: Goal, dimension: int) -> Known:

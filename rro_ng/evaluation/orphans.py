@@ -233,7 +233,8 @@ def _supervise(work: Callable[[], None]) -> int:
     # Signals sent to the whole job are the run's to handle: it saves, then ends its workers.
     # SIGCHLD needs a handler too, or it might be discarded.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
-        signal.signal(number, lambda *_: None)
+        if (number, signal.getsignal(number)) != (signal.SIGINT, signal.SIG_IGN):
+            signal.signal(number, lambda *_: None)
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
     awaited = [signal.SIGUSR2, signal.SIGCHLD]
     signal.pthread_sigmask(signal.SIG_BLOCK, awaited)

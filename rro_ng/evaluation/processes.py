@@ -119,6 +119,8 @@ def survive_interrupts(note: Callable[[], None]) -> None:
         signal.SIGINT: signal.default_int_handler,
         signal.SIGTERM: signal.SIG_DFL,
     }
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # The objective's programs inherit that.
+        del usual[signal.SIGINT]
 
     def handler(*_: object) -> None:
         note()

@@ -15,6 +15,7 @@ _MACHINE_ERRORS = frozenset(
     for name in ("ENOSPC", "EDQUOT", "EROFS", "EIO", "ESTALE", "EMFILE", "ENFILE")
     if hasattr(errno, name)
 )
+_FULL_DISK = re.compile("No space left on device|Disk quota exceeded", re.IGNORECASE)
 _LETTER_OR_DIGIT = re.compile(r"[^\W_]")
 
 
@@ -22,7 +23,8 @@ def reason_of(error: BaseException) -> str:
     """On one line, which always has words in it."""
     lines = _lines_with_words(_text_of(error))
     if isinstance(error, subprocess.CalledProcessError):
-        lines.append(last_words(_text_of(error.stderr or error.output or "")))
+        command = " ".join(lines)[: _LONGEST_REASON // 2]
+        lines = [command, last_words(_text_of(error.stderr or error.output or ""))]
     reason = " ".join(" ".join(lines).split())
     if not (isinstance(error, EvaluationFailed) and reason):
         reason = ": ".join(filter(None, [type(error).__name__, reason]))
@@ -37,9 +39,22 @@ def trace_of(error: BaseException) -> str:
 
 
 def is_machines_fault(error: BaseException) -> bool:
-    return isinstance(error, MachineFault) or (
-        isinstance(error, OSError) and error.errno in _MACHINE_ERRORS
+    """An objective may wrap the system's error in its own, or pass on a program's last words.
+
+    One that raises `EvaluationFailed` has blamed the point itself.
+    """
+    if isinstance(error, EvaluationFailed):
+        return False
+    return blames_full_disk(reason_of(error)) or any(
+        isinstance(each, MachineFault)
+        or (isinstance(each, OSError) and each.errno in _MACHINE_ERRORS)
+        for each in (error, error.__cause__ or error.__context__)
     )
+
+
+def blames_full_disk(reason: str) -> bool:
+    """Whether it speaks of a full disk, which may have been cleared since."""
+    return bool(_FULL_DISK.search(reason))
 
 
 def last_words(text: str) -> str:

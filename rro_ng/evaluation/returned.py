@@ -49,7 +49,7 @@ def point_outputs(returned: object, outputs: int | None) -> Any:
         return numbers.item()
     numbers = _flat(returned)
     if numbers.size == 1 and not numbers[0] < np.inf:  # The simulation gave nothing at this point.
-        return np.full(outputs or 1, np.nan)
+        return np.append(numbers, np.full(outputs - 1, np.nan)) if outputs else np.array([np.nan])
     if outputs is None:
         if not numbers.size:
             raise BadReturn("the function returned no number")

@@ -48,8 +48,12 @@ def _linked_files(template: Template) -> Iterator[tuple[str, Path]]:
             continue
         if os.path.isfile(target):
             yield link, Path(target)
-        for parent, folders, names in os.walk(target):
-            folders.sort()
+        seen = {target}
+        for parent, folders, names in os.walk(target, followlinks=True):
+            # Further links may lead in a circle, so each folder is entered once.
+            real = {os.path.realpath(Path(parent, name)): name for name in sorted(folders)}
+            folders[:] = [name for place, name in real.items() if place not in seen]
+            seen.update(real)
             for path in filter(Path.is_file, (Path(parent, name) for name in sorted(names))):
                 yield f"{link}/{path.relative_to(target).as_posix()}", path
 

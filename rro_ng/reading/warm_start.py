@@ -3,6 +3,7 @@
 import array
 import collections
 import math
+import os
 import re
 import warnings
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from rro_ng.storage.description import RunDescription, Setting, Variable, as_tex
 from rro_ng.storage.designs import Design
 from rro_ng.storage.log import MAX_SAVED_BYTES
 from rro_ng.storage.log_format import Layout
-from rro_ng.storage.run_folder import LOG, RunFolder, is_run_folder
+from rro_ng.storage.run_folder import FRONT, LOG, RunFolder, is_run_folder
 from rro_ng.storage.series import RESIDUALS, read_series
 
 from .expressions import CONSTANTS
@@ -77,8 +78,10 @@ class WarmStart:
         with errors_about(f"warm start {self.path}"):
             if path.is_dir():
                 raise InputError("this folder holds no run: name a run's folder, or a CSV file")
-            is_of_a_run = path.name == LOG and is_run_folder(path.parent)
-            old = RunFolder(path.parent).description if is_of_a_run else None
+            real = Path(os.path.realpath(path))
+            is_of_a_run = real.name in (LOG, FRONT) and is_run_folder(real.parent)
+            source = RunFolder(real.parent).description if is_of_a_run else None
+            old = source if real.name == LOG else None
             if old is not None and scoring.printed and (old.objectives or old.fit):
                 raise InputError("its values came from outputs: give this problem a minimize too")
             sheet = _Sheet(
@@ -97,7 +100,7 @@ class WarmStart:
                 f"which are not in its log and are left out. Its answer may have been one of them",
                 stacklevel=2,
             )
-        return Earlier(table, leaders, old)
+        return Earlier(table, leaders, source)
 
 
 class _PassOver(Exception):

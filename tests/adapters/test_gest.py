@@ -206,3 +206,10 @@ def test_a_real_ensemble(launch, tmp_path):
     command = [*mpiexec(4), *command] if launch == "mpiexec" else [*command, "--nworkers", "3"]
     simulations, workers, best = json.loads(run(command, tmp_path).stdout.splitlines()[-1])
     assert simulations == 80 and workers == 2 and -1.05 < best < -1
+
+
+def test_earlier_results_with_another_constant_teach_nothing():
+    fresh, taught = (generator(constants={"load": 2.0}) for _ in range(2))
+    with pytest.warns(UserWarning, match="another constant 'load'"):
+        taught.ingest([{"x": 1, "y": 1, "load": 1.0, "f": -9.0}])
+    assert taught.suggest(3) == fresh.suggest(3)

@@ -79,6 +79,8 @@ SLSQP_FORMS = {
     "bounds of text": lambda: {"bounds": [("0", "5e-1")] * 2},
     "bounds from zip": lambda: {"bounds": zip([0, None], [0.5, 0.5], strict=True)},
     "Bounds with NaN": lambda: {"bounds": optimize.Bounds([np.nan, 0], 0.5)},
+    "pairs with NaN": lambda: {"bounds": np.array([(None, 0.5)] * 2, dtype=float)},
+    "1e99 for no bound": lambda: {"bounds": [(-1e99, 0.5), (0, 1e99)], "constraints": AT_MOST_1},
     "Bounds to keep": lambda: {"bounds": optimize.Bounds(0, 0.5, keep_feasible=True)},
     "array of dicts": lambda: {"constraints": np.array([AT_MOST_1])},
     "values of a dict": lambda: {"constraints": {"sum": AT_MOST_1}.values()},

@@ -181,7 +181,7 @@ def test_with_no_feasible_point_the_residuals_are_those_at_x_and_there_are_no_er
 
 def test_a_gap_in_the_data_is_not_taken_for_a_model_that_gives_nothing():
     result = fit(lambda x: np.append(residuals(x), np.nan), budget=3)
-    assert "one or more of the residuals were NaN" in result.message
+    assert "one or more of the residuals were not finite" in result.message
 
 
 @pytest.mark.parametrize("x0", [None, [3, 15], [7, 7]])

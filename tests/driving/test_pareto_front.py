@@ -83,7 +83,7 @@ class TestOddObjectives:
     ("fun", "keywords", "message"),
     [
         (lambda x: np.nan, {}, "NaN"),
-        (lambda x: (1, np.nan), {}, "one or more of the objectives were NaN"),
+        (lambda x: (1, np.nan), {}, "one or more of the objectives were not finite"),
         (lambda x: (1, np.inf), {}, "finite"),
         (lambda x: (-np.inf, 1), {}, "finite"),
         (lambda x: (*bowls(x), 1 + x @ x), {"constraints": 1}, "no feasible point"),

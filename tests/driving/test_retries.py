@@ -9,8 +9,9 @@ import time
 import numpy as np
 import pytest
 from helpers import BOX, bowl, fingerprint
+from promises.common import scripted
 
-from rro_ng import EvaluationFailed, InputError, minimize
+from rro_ng import EvaluationFailed, InputError, least_squares, minimize
 from rro_ng.driving import retries
 from rro_ng.errors import MachineFault
 from rro_ng.storage.log import read_log
@@ -99,6 +100,27 @@ def test_a_full_disk_costs_no_evaluation(way, has_log, tmp_path):
     assert fingerprint(result) == fingerprint(minimize(bowl, **RUN, **way)) and not result.nfail
 
 
+def caused_by(cause):
+    error = RuntimeError("the deck was not written")
+    error.__cause__ = cause
+    return error
+
+
+@pytest.mark.filterwarnings("ignore:waiting for the machine")
+@pytest.mark.parametrize(
+    ("error", "failures"),
+    [
+        (caused_by(OSError(errno.ESTALE, "Stale file handle")), 0),
+        (subprocess.CalledProcessError(1, "cfd", stderr=b"write: No space left on device\n"), 0),
+        (caused_by(FileNotFoundError(errno.ENOENT, "No such file")), 1),
+        (EvaluationFailed("the mesh is too fine: No space left on device"), 1),
+    ],
+)
+def test_a_fault_of_the_machine_is_known_behind_the_objectives_error(error, failures):
+    result = minimize(scripted([1.0, error, 2.0]), BOX, budget=2, on_error="skip")
+    assert (result.nfev, result.nfail) == (2, failures)
+
+
 def over_quota(x):
     raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
@@ -134,6 +156,7 @@ class Mute(Exception):
         (Mute(), "Mute"),
         (EvaluationFailed("=====", status="odd"), "EvaluationFailed"),
         (subprocess.CalledProcessError(3, "cfd", stderr=b"a\ntangled\n---\n"), "status 3. tangled"),
+        (subprocess.CalledProcessError(3, "cfd " * 200, stderr="tangled"), "tangled"),
     ],
     ids=lambda each: type(each).__name__,
 )
@@ -151,6 +174,8 @@ def test_the_message_speaks_of_nan_only_if_there_was_one():
     assert "every value was NaN" in minimize(lambda x: np.nan, **RUN).message
     infinite = minimize(lambda x: np.inf, **RUN)
     assert "NaN" not in infinite.message and not infinite.success
+    assert "NaN" not in minimize(lambda x: np.inf, **RUN, constraints=2).message
+    assert "NaN" not in least_squares(lambda x: np.inf, BOX, budget=3).message
 
 
 @pytest.mark.slow

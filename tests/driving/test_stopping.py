@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -70,6 +71,17 @@ def signalled(request, tmp_path):
 
 def test_an_ignored_signal_stays_ignored(signalled):
     assert signalled(signal.SIG_IGN).nfev == 3
+
+
+def test_an_ignored_sigint_stays_ignored_in_a_workers_programs():
+    def status_after_sigint(x):
+        return subprocess.run(["sh", "-c", "kill -INT $$; exit 7"], check=False).returncode
+
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        assert minimize(status_after_sigint, BOX, budget=1, timeout=30).fun == 7
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_the_users_handler_is_called_and_decides(signalled):

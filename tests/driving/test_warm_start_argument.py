@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 from helpers import BOX, bowl
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from rro_ng import InputError, minimize
+from rro_ng import InputError, minimize, pareto_front
 from rro_ng.storage.log import read_log
 
 POINTS = np.array([[1.25, 1.25, 1.25], [0, 0, 0], [-2, 1, 1]])
@@ -47,6 +47,19 @@ def test_scipys_constraints_are_judged_as_they_are_now(tmp_path):
     for given in (tmp_path / "log.csv", (POINTS, bowl(POINTS))):
         tighter = minimize(lambda x: 99.0, **at_most(1), budget=1, warm_start=given)
         assert tighter.x.tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("is_front", [False, True])
+def test_a_limit_that_changed_only_where_it_is_broken_is_noticed(is_front, tmp_path):
+    def run(fun, limit, **keywords):
+        excess = NonlinearConstraint(lambda x: max(x[0] - limit, 0), -np.inf, 0)
+        if is_front:
+            return pareto_front(lambda x: [fun(x)] * 2, BOX, constraints=excess, **keywords).x[0]
+        return minimize(fun, BOX, constraints=excess, **keywords).x
+
+    points, log = POINTS[::-1], tmp_path / "log.csv"
+    assert run(bowl, 2, x0=points, budget=3, log=log).tolist() == [1.25] * 3
+    assert run(lambda x: 99.0, 1, budget=1, warm_start=log).tolist() == [0, 0, 0]
 
 
 def test_points_that_do_not_belong_are_counted_in_a_warning():

@@ -204,3 +204,16 @@ def test_the_program_gets_the_named_file_as_its_standard_input(cli):
     write_problem(keys + GAIN, 'x = { low = 1, high = 5, format = ".2f" }', "cat", given="")
     result = json.loads(cli(RUN, "run --budget 4").out)
     assert result["fun"] == result["x"]["x"] == round(result["fun"], 2)
+
+
+def test_parameters_that_only_act_as_their_sum_cost_one_degree_of_freedom(cli):
+    Path("model.py").write_text("def f(a, b):\n    return {'level': [a + b] * 4}\n")
+    Path("data.csv").write_text("h\n1\n2\n3\n6\n")
+    Path("problem.toml").write_text(
+        """objective = "model.py:f"
+        parameters = { a = { low = 0, high = 4 }, b = { low = 0, high = 4 } }
+        fit = { data = "data.csv", compare = { level = "h" } }"""
+    )
+    fit = json.loads(cli(RUN, "run --budget 25").out)["fit"]
+    assert fit["degrees_of_freedom"] == 3
+    assert fit["reduced_chi_square"] == pytest.approx(np.var([1, 2, 3, 6], ddof=1))

@@ -316,3 +316,37 @@ def test_a_maximising_run_goes_on_with_more_workers(cli):
     feasible = [row for row in rows if float(row["constraint_0"]) <= 0]
     assert result["fun"] == max(column(feasible, "value")) >= first["fun"]
     assert (result["nfev"], result["nfail"], len({row["id"] for row in rows})) == (20, 4, 20)
+
+
+@pytest.mark.parametrize("given", ["run", "latest.csv", "run/front.csv"])
+def test_a_change_behind_two_links_is_named_however_the_warm_start_is(given, cli):
+    for folder in ("case", "library", "meshes"):
+        Path(folder).mkdir()
+    for link, target in {
+        "case/lib": "library",
+        "library/m": "meshes",
+        "meshes/up": "library",
+    }.items():
+        Path(link).symlink_to(Path(target).absolute())
+    Path("latest.csv").symlink_to("run/log.csv")
+    write_problem(
+        'template = "case"\nminimize = ["x", "y"]\nbudget = 1\noutputs.y = { after = "y" }',
+        solver="echo y 1",
+    )
+    Path("meshes/wing").write_text("coarse")
+    cli("run problem.toml --out run")
+    Path("meshes/wing").write_text("fine")
+    assert (
+        "lib/m/wing has other content." in cli("run problem.toml --out new --warm-start", given).err
+    )
+
+
+@pytest.mark.slow
+def test_the_report_agrees_with_a_run_that_reached_its_target_from_a_warm_start(cli):
+    Path("trials.csv").write_text("x,value,constraint_0\n-5,-5,9\n5,5,-1\n")
+    options = 'algorithm = "UniformSearch"\noptions.population = 1'
+    keys = 'target = 1\nconstraints = 1\nwarm_start = "trials.csv"'
+    write_problem(f"{keys}\n{options}", solver="echo 0 -1")
+    for shown in (cli("run problem.toml --out run").out, cli("report run").out):
+        assert "still improving" in shown and "larger budget" not in shown
+        assert "binds)" in shown or "Limits that bind" in shown

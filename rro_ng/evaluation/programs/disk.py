@@ -2,7 +2,6 @@
 
 import errno
 import os
-import re
 import tempfile
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from pathlib import Path
 _FULL_BYTES = 2**16
 #: If removing an evaluation's folder frees this much of a full disk, it was that folder's doing.
 _ROOM_BYTES = 2**20
-_SYSTEMS_WORDS = re.compile("No space left on device|Disk quota exceeded", re.IGNORECASE)
 
 
 def is_full(folder: Path, thorough: bool) -> bool:
@@ -20,11 +18,6 @@ def is_full(folder: Path, thorough: bool) -> bool:
 
 def has_room(folder: Path) -> bool:
     return _can_take(folder, _ROOM_BYTES, thorough=True)
-
-
-def is_blamed_in(reason: str) -> bool:
-    """Whether a program's last words speak of a full disk, which may have been cleared since."""
-    return bool(_SYSTEMS_WORDS.search(reason))
 
 
 def _can_take(folder: Path, size: int, thorough: bool) -> bool:

@@ -24,6 +24,7 @@ from rro_ng.storage.description import Setting, as_text
 from rro_ng.storage.evaluation_folders import EvaluationFolders, remove_tree
 
 from ..objective import evaluation_id
+from ..reasons import blames_full_disk
 from ..returned import Evaluation
 from . import disk
 from .collector import Collector
@@ -129,7 +130,7 @@ class ProgramRunner:
                 raise MachineFault(f"the disk of {folder.parent} is full")
             if attempt.status != "ok" or any(output.file for output in self._outputs):
                 raise EvaluationFailed(_with("the program filled the disk", attempt.reason))
-        elif disk.is_blamed_in(attempt.reason):
+        elif blames_full_disk(attempt.reason):
             discard(folder)
             raise MachineFault(f"a disk was full: {attempt.reason}")
         elif folders is None:

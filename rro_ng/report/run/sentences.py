@@ -4,6 +4,7 @@ import datetime
 import math
 
 from rro_ng.driving.diagnostics import RECENT_SHARE
+from rro_ng.driving.stopping import stopped_for_good
 
 from . import plots
 from .front import ShownFront
@@ -150,7 +151,9 @@ def _progress(summary: RunSummary) -> str:
         )
     if math.isinf(gains.recent_gain):
         gain = "brought the first feasible point"
-    return f"The run {verb} still improving: {recent} {gain}. A larger budget may gain more."
+    is_final = stopped_for_good((summary.result or {}).get("message", ""))
+    advice = "" if is_final else " A larger budget may gain more."
+    return f"The run {verb} still improving: {recent} {gain}.{advice}"
 
 
 def _listed(names: list[str]) -> str:

@@ -170,6 +170,8 @@ class RunSummary:
                 known = None not in (returned["value"], returned["bound"])
                 quantity = returned["value"] - returned["bound"] + limit.bound if known else None
                 note = "binds" if returned["binds"] else "slack" if returned["met"] else "violated"
+            elif self.returned_limits and self.returned_limits[number]["binds"]:
+                note = "binds"  # A point of the warm start may show that.
             states.append(LimitState(limit, quantity, note, logged))
         return states
 

@@ -319,3 +319,26 @@ def test_a_published_algorithm_refuses_several_objectives_with_a_pointer():
 def test_bad_arguments_are_refused_at_once(arguments, cause):
     with pytest.raises(rro_ng.InputError, match=cause):
         RavenSampler(**arguments)
+
+
+def test_a_dependent_range_repeats_no_trial_when_the_study_is_loaded_for_each():
+    def objective(trial):
+        layers = trial.suggest_int("layers", 1, 12)
+        return abs(layers - 5) - trial.suggest_int("frozen", 1, layers) / 2
+
+    study = optuna.create_study()
+    for _ in range(14):
+        study.sampler = RavenSampler(seed=0)
+        study.optimize(objective, n_trials=1)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 14
+
+
+def test_a_branch_that_is_always_pruned_rests_after_two_trials():
+    def objective(trial):
+        if trial.suggest_categorical("kind", ["a", "b", "c"]) != "c":
+            raise optuna.TrialPruned
+        return trial.suggest_float("x", -1, 1) ** 2
+
+    study = study_of(objective, 25, RavenSampler("UniformSearch", seed=0))
+    kinds = [trial.params["kind"] for trial in study.trials]
+    assert max(kinds.count("a"), kinds.count("b")) == 2
