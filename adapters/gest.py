@@ -102,7 +102,8 @@ class RavenGenerator(Generator):
         Raises:
             InputError: For a missing or malformed entry, or an unknown `_id`. Nothing changes.
         """
-        for result, (ticket, row, losses, constraints) in [(r, self._read(r)) for r in results]:
+        readings = [self._read(result) for result in results]
+        for result, (ticket, row, losses, constraints) in zip(results, readings, strict=True):
             if ticket is None or not self._search.is_out(ticket):
                 ticket = self._pending_at(row)
             if ticket is not None:
@@ -170,8 +171,9 @@ class RavenGenerator(Generator):
         """The name of a numeric constant that had another value in this result."""
         for name, field in self.vocs.constants.items():
             value = result.get(name)
-            are_numbers = isinstance(value, numbers.Real) and isinstance(field.value, numbers.Real)
-            if are_numbers and not math.isclose(value, field.value, rel_tol=_ROUNDING):
+            if not (isinstance(value, numbers.Real) and isinstance(field.value, numbers.Real)):
+                continue
+            if not math.isclose(value, field.value, rel_tol=_ROUNDING):
                 return str(name)
         return None
 

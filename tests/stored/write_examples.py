@@ -221,6 +221,7 @@ def watch_models(shape):
         fun, settings = MODES[mode]
         watch_batches(shape, create(30, **settings), fun, every=3)
     watch_batches(shape, create(300, goal=SumOfSquares()), residuals, every=3)
+    watch_batches(shape, create(30, goal=SumOfSquares(), x0=[1, 2, 3] * 2), residuals, every=1)
     watch_batches(shape, create(30, goal=TradeOff(2)), objectives, every=3)
     watch_batches(shape, create(150, goal=TradeOff(2), **NO_MODEL), objectives, every=7)
     study = optuna.create_study(sampler=RavenSampler(seed=3))
