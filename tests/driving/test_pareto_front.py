@@ -82,7 +82,7 @@ class TestOddObjectives:
 @pytest.mark.parametrize(
     ("fun", "keywords", "message"),
     [
-        (lambda x: np.nan, {}, "NaN"),
+        (lambda x: np.nan, {}, "not finite"),
         (lambda x: (1, np.nan), {}, "one or more of the objectives were not finite"),
         (lambda x: (1, np.inf), {}, "finite"),
         (lambda x: (-np.inf, 1), {}, "finite"),

@@ -343,7 +343,8 @@ def test_a_change_behind_two_links_is_named_however_the_warm_start_is(given, cli
 
 @pytest.mark.slow
 def test_the_report_agrees_with_a_run_that_reached_its_target_from_a_warm_start(cli):
-    Path("trials.csv").write_text("x,value,constraint_0\n-5,-5,9\n5,5,-1\n")
+    """Only the earlier point shows how large the constraint usually is, and so that -1 binds."""
+    Path("trials.csv").write_text("x,value,constraint_0\n5,5,-9000\n")
     options = 'algorithm = "UniformSearch"\noptions.population = 1'
     keys = 'target = 1\nconstraints = 1\nwarm_start = "trials.csv"'
     write_problem(f"{keys}\n{options}", solver="echo 0 -1")
