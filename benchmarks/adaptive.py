@@ -46,12 +46,12 @@ PARTS = {
         for d in (3, 5)
     ],
     "bbob": [
-        Setting("D = 2", 2, 4000, {OURS: 5, "BIPOP": 5, "lq-CMA-ES": 2}, 1),
-        Setting("D = 5", 5, 10_000, {OURS: 5, "BIPOP": 5, "lq-CMA-ES": 2}, 1),
-        Setting("D = 10", 10, 20_000, {OURS: 5, "BIPOP": 2}, 1),
-        Setting("D = 20", 20, 40_000, {OURS: 2, "BIPOP": 2}, 1),
+        Setting("D = 2", 2, 4000, {OURS: 10, "BIPOP": 5, "lq-CMA-ES": 2}, 1),
+        Setting("D = 5", 5, 10_000, {OURS: 10, "BIPOP": 5, "lq-CMA-ES": 2}, 1),
+        Setting("D = 10", 10, 20_000, {OURS: 10, "BIPOP": 2}, 1),
+        Setting("D = 20", 20, 40_000, {OURS: 5, "BIPOP": 2}, 1),
     ],
-    "ablation": [Setting("ablation, D = 5", 5, 10_000, {OURS: 5, **_WITHOUT})],
+    "ablation": [Setting("ablation, D = 5", 5, 10_000, {OURS: 10, **_WITHOUT})],
 }
 
 
