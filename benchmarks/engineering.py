@@ -26,8 +26,8 @@ ENGINEERING = {
 }
 UNSEEN = {f"CEC 2020 f{number}": f"CEC2020 {number}" for number in range(1, 11)}
 #: For each set: its problems, the runs on each, and the share of pairs that we should win.
-SETS = {"engineering": (ENGINEERING, 4, 0.6), "CEC 2020, D = 10": (UNSEEN, 3, 0)}
-RIVALS = ("BiteOpt", "ARRDE")
+SETS = {"engineering": (ENGINEERING, 10, 0.6), "CEC 2020, D = 10": (UNSEEN, 5, 0)}
+RIVALS = ("BiteOpt", "ARRDE", "BIPOP")
 SOLVERS = (runs.OURS, *RIVALS)
 #: Evaluations a variable.
 BUDGETS = (100, 1000)
