@@ -1,4 +1,4 @@
-"""Raven Roosting Optimisation and its relatives, as ask/tell state machines."""
+"""Optimisation of costly simulators, with Raven Roosting Optimisation and its relatives."""
 
 import sys as _sys
 

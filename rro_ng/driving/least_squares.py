@@ -141,7 +141,8 @@ def least_squares(
 
     Args:
         fun: Takes a `(D,)` point and returns its `(m,)` residuals, such as `model(x) - data`.
-            With `constraints=k`, the `k` constraint values follow them. NaN counts as a failure.
+            With `constraints=k`, the `k` constraint values follow them. NaN counts as a failure,
+            as does a lone `inf`.
         bounds: `(low, high)` pairs, a `(D, 2)` array or `scipy.optimize.Bounds`.
         budget: Evaluations, met exactly, those for the standard errors included. It is
             `100 * (D + 1)` if no limit on iterations or time is given.

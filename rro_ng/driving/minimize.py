@@ -82,9 +82,9 @@ def minimize(
         log: A CSV file that gets a row for each evaluation, and to resume from if it exists.
             With no `checkpoint`, the run's state is kept beside it, under its name and ".state".
         step: How far from `x0` to look first: a number, or one for each coordinate.
-        constraints: scipy's `LinearConstraint` or `NonlinearConstraint`, or a list of them. Or a
-            count `k`: `fun` then returns its value and `k` more numbers, each feasible at or
-            below 0. `fun` never gets a point that breaks one with `keep_feasible=True`.
+        constraints: scipy's `LinearConstraint`, `NonlinearConstraint` or SLSQP's dict, or a list
+            of them. `fun` never gets a point that breaks one with `keep_feasible=True`. Or a count
+            `k`: `fun` then returns its value and `k` more numbers, each feasible at or below 0.
         integrality: Which coordinates are whole numbers, as in scipy.
         noisy: The same point can give different values. `x` and `fun` are then estimates.
         args: Further arguments for `fun`, after the point.
