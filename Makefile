@@ -4,7 +4,12 @@ OUT ?= results/first
 LOWEST := build/lowest
 LOWEST_INSTALLED := $(LOWEST)/installed-$(notdir $(PYTHON))
 TESTS ?= tests
-PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
+# Many tests wait for processes, so three at a time suit two cores.
+JOBS ?= 3
+PARALLEL := -q -n $(JOBS) --dist worksteal
+
+# Idle BLAS threads would take the cores from the other tests.
+quick test test-lowest: export OMP_NUM_THREADS = 1
 
 .PHONY: run quick test lint docs test-lowest setup
 
