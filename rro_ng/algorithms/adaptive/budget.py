@@ -26,7 +26,7 @@ class BudgetShares(Stateful):
         self.finder = ""
         self._shares = shares
 
-    def charge(self, name: str, evaluations: int, *, holds_incumbent: bool) -> None:
+    def charge(self, name: str, evaluations: float, *, holds_incumbent: bool) -> None:
         share = self._shares[name]
         if name == self.finder:
             share *= _FINDER_BONUS

@@ -152,10 +152,18 @@ class Scheduler(Stateful):
         """The rows that are running or may start: first those of the queue, then by the table."""
         names = list(dict.fromkeys([*self.queue, *self.running]))
         if self.phase in ("main", "final"):
-            taken = () if self.context.is_parallel else self._taken_slots()
-            rows = [row for row in self._rows if row.slot not in taken and row.name not in names]
+            rows = [row for row in self._rows_with_free_slots() if row.name not in names]
             names += [row.name for row in rows if row.main(self.context)]
         return names
+
+    def _rows_with_free_slots(self) -> list[Row]:
+        rows = self._rows
+        if not self.context.is_parallel:
+            taken = self._taken_slots()
+            return [row for row in rows if row.slot not in taken]
+        busy = [name for name, run in self.running.items() if not run.solver.is_slow]
+        taken = [row.parallel_slot for row in rows if row.parallel_slot and row.name in busy]
+        return [row for row in rows if row.parallel_slot not in taken]
 
     def _taken_slots(self) -> list[str]:
         return [run.slot for run in self.running.values() if not run.solver.is_slow]
@@ -192,7 +200,9 @@ class Scheduler(Stateful):
             run.head_start -= evaluations
             return
         holds = run.solver.value <= self.context.archive.best_value and not run.solver.is_slow
-        self.shares.charge(name, evaluations, holds_incumbent=holds)
+        is_parallel = self.context.is_parallel
+        bonus = PORTFOLIOS[self._portfolio].row(name).parallel_bonus if is_parallel else 1.0
+        self.shares.charge(name, evaluations / bonus, holds_incumbent=holds)
 
     def _follow_up(self, name: str, value: float, status: Status) -> None:
         """Queue the rows that the table starts after such an end."""

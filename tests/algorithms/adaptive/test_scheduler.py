@@ -49,14 +49,24 @@ def owners(optimizer, fun, evaluations):
 def run(monkeypatch):
     """Runs a table. The first point of the row `best` is the best of all."""
 
-    def run(rows, evaluations, best="", budget=None, **portfolio):
+    def run(rows, evaluations, best="", budget=None, workers=1, **portfolio):
         monkeypatch.setitem(PORTFOLIOS, "plain", Portfolio(rows, **portfolio))
-        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget)
+        optimizer = rro_ng.create("AdaptiveRRO", [(0, 1)], 0, budget, workers)
         optimizer.inject([0.5], [1.0])
         values = {best: 0.0}
         return owners(optimizer, lambda name, x: values.pop(name, 2 + x[0]), evaluations)
 
     return run
+
+
+def test_with_many_workers_only_a_parallel_slot_makes_a_row_wait(run):
+    rows = [
+        row("first", "shared", main=always, parallel_slot="one", parallel_bonus=3),
+        row("second", "shared", main=always, parallel_slot="one"),
+        row("beside", "shared", main=always),
+    ]
+    counts = Counter(run(rows, 400, workers=8))
+    assert counts == pytest.approx({"first": 300, "beside": 100}, abs=1)
 
 
 def test_turns_follow_the_shares(run):

@@ -10,8 +10,8 @@ from ..solvers.initial_design import InitialDesign, LatinDesign
 from .plain import needs_design
 from .table import Portfolio, Row, SolverEnd, always, never
 
-#: With a larger budget for each variable, the model would cost more time than it is worth.
-_MOST_BUDGET_PER_VARIABLE = 150
+#: With a larger budget for each variable, the other solvers end as low and take far less time.
+_MOST_BUDGET_PER_VARIABLE = 100
 #: With more variables than this, a model of some hundred points knows too little.
 _MOST_VARIABLES = 100
 #: The model hands over after this many evaluations a variable.

@@ -36,6 +36,8 @@ _FINAL_SHARE = 0.15
 _FINAL_EVALUATIONS = 140
 #: The share of a follow-up once its head start is spent.
 _FOLLOW_UP_SHARE = 1.5
+#: With many workers there are few generations, and a wide strategy makes the most of large ones.
+_WIDE_BONUS = 1.8
 
 #: The rows whose solvers are descents, and so leave nothing to polish.
 DESCENTS = ("descent from start", "polish", "multistart", "basin hop", "final polish")
@@ -218,6 +220,7 @@ ROWS = [
         needs=evolves,
         opening=_opens_with_evolution,
         main=has_had_no_evolution,
+        parallel_slot="evolution",
     ),
     Row(
         "wide strategy",
@@ -225,6 +228,8 @@ ROWS = [
         "population",
         opening=is_ample,
         main=always,
+        parallel_slot="strategy",
+        parallel_bonus=_WIDE_BONUS,
     ),
     Row(
         "differential evolution",
@@ -232,6 +237,7 @@ ROWS = [
         "population",
         needs=evolves,
         main=_has_had_evolution,
+        parallel_slot="evolution",
     ),
     Row(
         "small strategy",
@@ -240,6 +246,7 @@ ROWS = [
         share=0.4,
         needs=restarts,
         main=always,
+        parallel_slot="strategy",
     ),
     Row(
         "nearby strategy",
@@ -248,6 +255,7 @@ ROWS = [
         share=0.4,
         needs=restarts,
         main=always,
+        parallel_slot="strategy",
     ),
     Row(
         "multistart",

@@ -47,13 +47,15 @@ class Row(NamedTuple):
     """One kind of solver: how it starts, when, and with what share of the evaluations.
 
     Attributes:
-        slot: Solvers with the same slot run one after another. With many workers, those of the
-            main phase run side by side all the same.
+        slot: Solvers with the same slot run one after another.
         needs: Whether the problem and the switches allow this row at all.
         design, opening, final: Whether it is queued to run once, when that phase begins.
         main: Whether it may start, again and again, in the main and the final phase.
         after: Whether it is queued to run once, when a solver has ended like this.
         head_start: The evaluations for which a new solver goes before all others.
+        parallel_slot: With many workers, this is its slot in the main phase. With none, it runs
+            beside all other rows.
+        parallel_bonus: With many workers, it gets this many times its share.
     """
 
     name: str
@@ -67,6 +69,8 @@ class Row(NamedTuple):
     final: Condition = never
     after: Callable[[SearchContext, SolverEnd], bool] | None = None
     head_start: Callable[[SearchContext], float] | None = None
+    parallel_slot: str | None = None
+    parallel_bonus: float = 1.0
 
 
 class Portfolio(NamedTuple):
