@@ -114,7 +114,7 @@ def _syntax_error(path: Path, lines: list[str], message: str) -> str:
         return f"{path} is not valid TOML: {message}"
     line = lines[int(found[1]) - 1][:200]
     cause = message[: found.start()]
-    if re.match("Cannot (overwrite|declare)|Duplicate", cause):
+    if re.match("Can ?not (overwrite|declare)|Duplicate", cause):
         remedy = "this name is given twice: keep one"
     else:
         remedy = next((fix for slip, fix in _SLIPS.items() if re.search(slip, line)), "")
