@@ -112,7 +112,7 @@ def solve_as_recommended(evaluate, budget, **more):
         return wall, read_log(files["log"])
 
 
-def uneven_times(each, computes=False, **more):
+def uneven_times(each, computes=False, mean=MEAN_NAP, **more):
     """The share of all ranks' time spent evaluating, and a rank's median wait for a point.
 
     The share counts each nap at the length asked for, and includes the run's start and end.
@@ -120,7 +120,7 @@ def uneven_times(each, computes=False, **more):
     world = runtime.communicator(None)
 
     def length(x):  # a function of the point, so that the root can add up all ranks' naps
-        return log_normal(np.random.default_rng(x.view(np.uint64)), MEAN_NAP, 1.0)
+        return log_normal(np.random.default_rng(x.view(np.uint64)), mean, 1.0)
 
     def evaluation(x):
         end = time.perf_counter() + length(x)
@@ -193,11 +193,15 @@ def model_table(service, delay):
     return as_text(rows, "github")
 
 
+#: A short run would otherwise open with a model, whose own time two further jobs measure.
+NO_MODEL = {"model_flights": False}
 JOBS = {
     "free": functools.partial(uneven_times, 300, asynchronous=True),
     "killable": functools.partial(uneven_times, 200, asynchronous=True, timeout=60),
-    "whole": functools.partial(uneven_times, 30, fill_idle=True),
-    "computing": functools.partial(uneven_times, 120, computes=True, asynchronous=True),
+    "whole": functools.partial(uneven_times, 30, fill_idle=True, options=NO_MODEL),
+    "computing": functools.partial(uneven_times, 120, True, asynchronous=True, options=NO_MODEL),
+    "model": functools.partial(uneven_times, 120, computes=True, asynchronous=True),
+    "slow model": functools.partial(uneven_times, 30, mean=1.0, asynchronous=True),
     "root": root_time,
     "cpu": cpu_bound,
     "even": functools.partial(sleeping, 0.0),
@@ -241,6 +245,9 @@ def asynchronous(bars):
     bars.at_least("The same with a timeout, so in children", on_ranks(16, "killable")[0], 0.85)
     bars.note("The same in whole batches", on_ranks(16, "whole")[0])
     bars.at_least("The same times in Python code, 2 ranks", on_ranks(2, "computing")[0], 0.85)
+    bars.note("The same while a model chooses the points", on_ranks(2, "model")[0])
+    waited = on_ranks(16, "slow model")[1]
+    bars.note("1 s of sleep, 16 ranks and a model: a rank's median wait in seconds", waited)
     service = on_ranks(2, "root")
     delay = max(0, wait - service)
     bars.note("Microseconds of the root's for a result, with messages and log", service * 1e6)
