@@ -37,14 +37,19 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def end_groups(leaders: Iterable[int], others: Iterable[Any] = ()) -> None:
-    """End process groups, their leaders' descendants in other groups, and psutil's `others`."""
+    """End process groups, their leaders' descendants in other groups, and psutil's `others`.
+
+    Parents go before their children, in `others` too. A script whose program ended first would
+    exit without cleaning up.
+    """
     import psutil
 
-    leaders, family = list(leaders), set(others)
+    leaders, family = list(leaders), list(others)
     for leader in leaders:
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(leader)
-            family.update([process], process.children(recursive=True))
+            family.append(process)
+            family += process.children(recursive=True)
     try:
         _signal_all(leaders, family, signal.SIGTERM)
         deadline = time.monotonic() + GRACE_SECONDS
@@ -65,13 +70,13 @@ def stop_worker(pid: int) -> None:
         os.kill(pid, signal.SIGUSR2)
 
 
-def _signal_all(leaders: list[int], family: set[Any], number: int) -> None:
+def _signal_all(leaders: list[int], family: list[Any], number: int) -> None:
     """Each process gets the signal once, since mpiexec takes a second as an order to abort."""
     import psutil
 
     for leader in leaders:
         signal_group(leader, number)
-    for process in family:
+    for process in dict.fromkeys(family):
         with contextlib.suppress(psutil.Error, OSError):
             if os.getpgid(process.pid) not in leaders:
                 process.send_signal(number)
