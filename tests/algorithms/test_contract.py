@@ -48,6 +48,7 @@ def in_unit_cube(objective, bounds):
     return lambda x: OBJECTIVES[objective]((x - low) / np.where(high > low, high - low, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_model_first")
 @settings(max_examples=20)
 @problems
@@ -71,6 +72,7 @@ def test_points_are_in_the_box_and_the_best_is_the_best(
         assert fun(optimizer.best_x[None])[0] == pytest.approx(lowest, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_model_first")
 @settings(max_examples=6)
 @problems
@@ -111,6 +113,7 @@ def test_the_budget_is_met_exactly_point_by_point_and_vectorised(name, budget):
     assert fingerprint(single) == fingerprint(rro_ng.minimize(bowl, BOX, name, budget, 0, True))
 
 
+@pytest.mark.slow
 def test_a_larger_budget_or_a_checkpoint_loses_nothing(name, tmp_path):
     stops = iter([False, True])
     run = {"method": name, "budget": 900, "rng": 0, "vectorized": True}

@@ -147,6 +147,7 @@ def test_results_are_kept_when_another_processor_asks_for_other_points(mode, tmp
     assert len(points_by_id(folder)) == 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checkpoint", [True, False])
 @pytest.mark.parametrize("interval", [0, 1000])
 @pytest.mark.parametrize("cut", [1, 9, 60])

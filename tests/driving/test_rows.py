@@ -46,6 +46,7 @@ def objectives(x):
 GOALS = {"fit": (residuals, SumOfSquares), "front": (objectives, lambda: TradeOff(2))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asynchronous", [False, True])
 @pytest.mark.parametrize("kind", GOALS)
 def test_a_killed_fit_or_front_resumes_with_its_rows(kind, asynchronous, log, tmp_path):

@@ -12,6 +12,7 @@ from rro_ng import AnyOrder, InputError, create
 BOTH = pytest.mark.parametrize("name", ["RRO", "AdaptiveRRO"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [[0], [5], range(10, 25), range(3, 500, 20)], ids=str)
 def test_the_search_goes_on_without_results_that_are_never_told(lost):
     """A search that waits for them leaves only its populations, which stay above 1."""

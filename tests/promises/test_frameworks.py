@@ -82,6 +82,7 @@ def test_nevergrads_largest_violation_decides(results):
     assert optimizer.recommend().loss == 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Lambda as constraint")
 @pytest.mark.parametrize("name", ["PHO", "AdaptiveRRO"])
 def test_a_cheap_constraint_costs_no_budget_and_the_best_candidate_is_recommended(name):
@@ -94,6 +95,7 @@ def test_a_cheap_constraint_costs_no_budget_and_the_best_candidate_is_recommende
     assert best.loss == min(fun.values) == pytest.approx(bowl(best.value))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", ["minimize", "maximize"])
 def test_a_new_sampler_goes_on_from_a_studys_best_feasible_trial_in_its_direction(direction):
     """The needle at (3, -2) is too narrow to find by chance. A better one is infeasible."""

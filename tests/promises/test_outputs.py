@@ -159,6 +159,7 @@ def test_a_target_of_a_maximised_expression_counts_only_within_the_limits(cli):
     assert (result["nfev"], result["fun"], result["outputs"]) == (6, 10, {"gain": 5})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "is_met"),
     [

@@ -127,6 +127,7 @@ def test_a_kept_folder_has_the_streams_and_its_command_runs_again_by_hand(cli):
     assert again == (folder / "program.stdout").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "count"),
     [("", 21), ("keep_failures = 3", 4), ("keep_failures = 0", 1), ("keep_all = true", 26)],
@@ -169,6 +170,7 @@ def test_what_is_not_finite_is_null_in_the_result(cli):
     assert result["fun"] is None and not result["success"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after"),
     [

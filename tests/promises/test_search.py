@@ -22,6 +22,7 @@ def test_a_strategy_tries_the_next_integer_however_far_its_reals_have_converged(
     assert (converged[:, :2] != [2, 3]).any(axis=1).mean() > 1 / 80  # half the stated share
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_with_mostly_integers_the_budget_ends_on_the_reals_alone(seed):
     def rough_in_its_integers(x):

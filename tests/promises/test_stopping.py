@@ -82,6 +82,7 @@ def test_the_first_of_several_limits_ends_the_run():
     assert minimize(bowl, BOX, budget=35, max_iterations=3, max_time=600, **TENS).nfev == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [{}, ONE_BY_ONE])
 def test_max_time_starts_nothing_later_and_is_counted_afresh_at_a_resume(way, tmp_path):
     def slow_at_the_tenth(x):

@@ -113,6 +113,7 @@ def test_raising_the_format_alone_changes_no_state(file, fact, monkeypatch):
     assert opened() == today
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "fact"), stored(".pkl"))
 def test_a_dump_opens_whole_and_goes_on(file, fact):
     optimizer = ng.optimizers.registry[fact["algorithm"]].load(file)

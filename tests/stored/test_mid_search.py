@@ -129,6 +129,7 @@ def test_a_checkpoint_goes_on_well(name, tmp_path):
     assert result.history.tolist()[: len(fact["history"]) - 1] == fact["history"][:-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CHECKPOINTS if name not in GOALS])
 def test_a_published_algorithms_checkpoint_keeps_its_trajectory(name, tmp_path):
     result, _ = resume(name, tmp_path, FACTS[name]["budget"])

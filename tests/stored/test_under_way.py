@@ -67,6 +67,7 @@ def test_a_checkpoint_goes_on_better_than_a_fresh_search_from_its_best_point(nam
     assert error(name, resumed) < error(name, fresh) / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCHES)
 def test_a_checkpoint_goes_on_to_the_minimum(name, folder):
     (goal, budget), seen = GOALS[name], []

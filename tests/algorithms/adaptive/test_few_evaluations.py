@@ -22,6 +22,7 @@ def test_a_narrow_rotated_valley_takes_fifteen_evaluations_a_variable():
     assert solve(valley, [(-5, 5)] * 3, 45).fun < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fun", "lowest"),
     [

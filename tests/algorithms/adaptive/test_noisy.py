@@ -126,6 +126,7 @@ def test_results_of_0_or_1_give_a_low_chance_and_an_honest_estimate_of_it():
         assert chance(x) < 0.38 and abs(fun - chance(x)) < 0.3
 
 
+@pytest.mark.slow
 def test_no_answer_lies_within_one_deviation_of_a_noisy_constraint():
     def margin(seed):
         noise = np.random.default_rng(seed).normal

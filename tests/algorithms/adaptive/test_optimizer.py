@@ -23,6 +23,7 @@ def solve(fun, budget, seed, bounds=((-5, 5),) * 6, **more):
     return rro_ng.minimize(fun, bounds, "AdaptiveRRO", budget, seed, True, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("descents", [True, False])
 @pytest.mark.parametrize(
     ("times", "plus", "stretch", "shift"),
@@ -57,14 +58,17 @@ class TestAwkwardObjectives:
 
         assert solve(pressed, 600, seed, [(1.3, 5), (-2.1, 5)] + [(-5, 5)] * 4).fun < 1e-8
 
+    @pytest.mark.slow
     def test_plateaus(self, seed):
         assert solve(lambda x: np.floor(valley(x)), 2000, seed).fun == 0
 
+    @pytest.mark.slow
     def test_a_nan_region_that_touches_the_optimum(self, seed):
         assert (
             solve(lambda x: np.where(x[:, 0] > PLACE[0], np.nan, valley(x)), 3000, seed).fun < 1e-8
         )
 
+    @pytest.mark.slow
     def test_noise(self, seed):
         rng = np.random.default_rng(seed)
         assert (
@@ -90,6 +94,7 @@ def test_many_dimensions(dimension, budget, left):
     assert result.fun < left * result.history[0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [2, 7, 32, 256])
 def test_every_batch_fills_the_workers(workers):
     optimizer = rro_ng.create("AdaptiveRRO", [(-5, 5)] * 6, 0, 100 * workers, workers)

@@ -30,6 +30,7 @@ def spied(fun):
 
 @pytest.mark.parametrize("seed", SEEDS)
 class TestAGoodStart:
+    @pytest.mark.slow
     @pytest.mark.parametrize("reach", [1e2, 1e6, 1e15])
     def test_the_width_of_the_box_does_not_matter(self, reach, seed):
         result = solve(optimize.rosen, [(-reach / 3, reach)] * 4, 800, seed, x0=np.full(4, 0.3))
@@ -128,6 +129,7 @@ def test_a_start_with_a_value_near_zero_is_searched_like_any_other():
         assert not found.context.is_box_generous and ripples(found.best_x) < -10
 
 
+@pytest.mark.slow
 def test_a_kinked_ridge_is_followed_to_its_end():
     def ends(seed):
         turn = stats.special_ortho_group.rvs(6, random_state=10 + seed)

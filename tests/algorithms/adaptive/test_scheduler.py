@@ -128,6 +128,7 @@ def test_a_small_budget_goes_to_the_population_where_descents_fail():
     assert taken["short evolution"] > 1100 * 2 / 3 and not taken["wide strategy"]
 
 
+@pytest.mark.slow
 def test_a_large_budget_gives_every_restart_a_turn():
     def ripples(x):
         return np.sum(np.cumsum(x - 1) ** 2) + 9 * np.sin(5 * np.cumsum(x)).sum()
@@ -137,6 +138,7 @@ def test_a_large_budget_gives_every_restart_a_turn():
     assert len(restarts) == 5 and all(taken[name] for name in [*restarts, "differential evolution"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [4, 16, 64])
 def test_uneven_times_cost_no_precision(workers):
     def valley(x):
@@ -158,6 +160,7 @@ def test_the_design_is_waited_for_while_many_other_results_overtake_it():
     assert "axis search" in search.optimizer._scheduler.running
 
 
+@pytest.mark.slow
 def test_multistart_gets_more_among_a_few_smooth_basins_than_on_ripples():
     rng = np.random.default_rng(0)
     places, depths = rng.uniform(-4, 4, (30, 4)), rng.uniform(0.9, 1, 30)

@@ -126,6 +126,7 @@ def test_a_failure_has_its_reason_and_keeps_its_folder(body, status, reason):
     assert command.read_text() == f"{Path.cwd()}/solver 0.0\n"
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_all_that_the_program_started():
     shell(FAMILY)
     with pytest.raises(EvaluationFailed, match="no result within 2 s") as caught:

@@ -106,6 +106,7 @@ class TestEverySolver:
             seen, solver, _ = drive(portfolio, name, evaluations=25, **fate)
             assert solver.done or len(seen) == 25
 
+    @pytest.mark.slow
     def test_a_checkpoint_at_any_moment_changes_no_point(self, portfolio, name):
         fate = {"lost": 0.05, "failed": 0.05, "evaluations": 30}
         plain, restored = (drive(portfolio, name, checkpoints=on, **fate)[0] for on in (0, 1))

@@ -86,6 +86,7 @@ def test_the_population_shrinks_in_a_straight_line_to_four():
     assert search.done and len(search._alive) == 4 and search.value < 1e-3
 
 
+@pytest.mark.slow
 def test_greed_and_the_screen_each_pay_in_a_short_life():
     def median_error(screens=False, **settings):
         searches = [population(seed, lifetime=300, **settings) for seed in range(15)]
