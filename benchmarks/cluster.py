@@ -199,7 +199,9 @@ JOBS = {
     "free": functools.partial(uneven_times, 300, asynchronous=True),
     "killable": functools.partial(uneven_times, 200, asynchronous=True, timeout=60),
     "whole": functools.partial(uneven_times, 30, fill_idle=True, options=NO_MODEL),
-    "computing": functools.partial(uneven_times, 120, True, asynchronous=True, options=NO_MODEL),
+    "computing": functools.partial(
+        uneven_times, 120, computes=True, asynchronous=True, options=NO_MODEL
+    ),
     "model": functools.partial(uneven_times, 120, computes=True, asynchronous=True),
     "slow model": functools.partial(uneven_times, 30, mean=1.0, asynchronous=True),
     "root": root_time,

@@ -148,10 +148,11 @@ class TrialSearch:
             return
 
         tickets, named = self._current
-        if self._is_valid(result, named) and not result.has_failed:
+        is_valid = self._is_valid(result, named)
+        if is_valid and not result.has_failed:
             self._best = self._ranked([number] if self._best is None else [self._best, number])[0]
-        ranges = named.other_ranges(distributions)
-        if ranges and _skips_repeats(tickets.optimizer) and self._is_valid(result, named):
+        may_be_repeated = is_valid and _skips_repeats(tickets.optimizer)
+        if may_be_repeated and (ranges := named.other_ranges(distributions)):
             self._narrow_trials.add(result, ranges)
         ticket = proposal.ticket if proposal is not None and proposal.tickets is tickets else None
         if ticket is not None and tickets.is_out(ticket):
@@ -256,13 +257,19 @@ class TrialSearch:
                 np.array([self._loss(result) for result in told]),
                 np.array([self._constraint_row(result) for result in told]),
             )
-        # A range from before an edit says nothing of where a proposal would be moved now.
+        if _skips_repeats(optimizer):
+            self._recall_narrow_trials(valid, named)
+        return AnyOrder(optimizer), named
+
+    def _recall_narrow_trials(self, numbers: list[int], named: NamedSpace) -> None:
+        """Only dependent ranges count. One from before an edit would move no proposal now."""
         dependent = self.space.dependent
-        for number in valid if dependent and _skips_repeats(optimizer) else ():
+        if not dependent:
+            return
+        for number in numbers:
             ranges = named.other_ranges(self._distributions.get(number, {}))
             if ranges and dependent.issuperset(name for name, _, _ in ranges):
-                self._narrow_trials.add(results[number], ranges)
-        return AnyOrder(optimizer), named
+                self._narrow_trials.add(self.history.results[number], ranges)
 
     def _is_valid(self, result: TrialResult, named: NamedSpace) -> bool:
         """Whether a trial is a point of the space that is searched."""

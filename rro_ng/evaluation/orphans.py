@@ -237,9 +237,11 @@ def _supervise(work: Callable[[], None]) -> int:
         os.setsid()
     # Signals sent to the whole job are the run's to handle: it saves, then ends its workers.
     # SIGCHLD needs a handler too, or it might be discarded.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
-        if (number, signal.getsignal(number)) != (signal.SIGINT, signal.SIG_IGN):
-            signal.signal(number, lambda *_: None)
+    handled = [signal.SIGTERM, signal.SIGCHLD]
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # An ignored SIGINT stays ignored.
+        handled.append(signal.SIGINT)
+    for number in handled:
+        signal.signal(number, lambda *_: None)
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
     awaited = [signal.SIGUSR2, signal.SIGCHLD]
     signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
